@@ -1,0 +1,1 @@
+"""Values in and out: the expression parser, the choice of a ring, exact linear solves."""

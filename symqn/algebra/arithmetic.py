@@ -1,0 +1,147 @@
+"""Exact values, and the operations on them that could explode or leave the reals.
+
+A value is a `Fraction`, or a SymPy expression that is not a rational number. SymPy is imported
+only once such an expression exists, which keeps numeric models quick to start.
+"""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple, TypeAlias
+
+from symqn.budget import require
+from symqn.errors import LimitError, ModelError
+
+Expr: TypeAlias = Any
+"""A `sympy.Expr`. SymPy ships no type information."""
+
+Value: TypeAlias = Fraction | Expr
+
+ZERO = Fraction(0)
+ONE = Fraction(1)
+DIGITS_PER_BIT = math.log10(2)
+
+_RADICAND_BITS = 2000  # SymPy searches a radicand for factors
+
+
+class _LowestTerms(NamedTuple):
+    numerator: int
+    denominator: int
+
+
+numbers.Rational.register(_LowestTerms)
+
+
+def coprime_fraction(numerator: int, denominator: int) -> Fraction:
+    """The fraction of two coprime integers, without the quadratic gcd of `Fraction(p, q)`."""
+    return Fraction(_LowestTerms(numerator, denominator))  # type: ignore[call-overload, no-any-return]
+
+
+def to_sympy(value: Value) -> Expr:
+    import sympy
+
+    if isinstance(value, Fraction | int):
+        return sympy.Rational.from_coprime_ints(value.numerator, value.denominator)
+    return value
+
+
+def settle(value: Value) -> Value:
+    """A SymPy rational as a `Fraction`; anything else as it is."""
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, int):
+        return Fraction(value)
+    return coprime_fraction(int(value.p), int(value.q)) if value.is_Rational else value
+
+
+def symbols_of(value: Value) -> set[Expr]:
+    return set() if isinstance(value, Fraction | int) else set(value.free_symbols)
+
+
+def height(value: Value) -> float:
+    """The bits of the longest numerator or denominator in `value`."""
+    if isinstance(value, Fraction):
+        return math.log2(max(abs(value.numerator), value.denominator))
+    return max((height(settle(atom)) for atom in value.atoms() if atom.is_Rational), default=0)
+
+
+def capped(amount: Fraction | int) -> float:
+    """A magnitude as a float that cannot overflow, for estimates."""
+    return float(min(max(amount, -amount), 10**300))
+
+
+def power(base: Value, exponent: Value) -> Value:
+    """`base ** exponent`, refused before it starts if the result would be huge."""
+    if isinstance(exponent, Fraction):
+        if base == 0 and exponent < 0:
+            raise ModelError("it divides by zero")
+        require("input_digits", height(base) * DIGITS_PER_BIT * capped(exponent), "this power")
+        if not isinstance(base, Fraction):
+            require("exponent", capped(exponent), "this power")
+        elif exponent.denominator == 1:
+            return base**exponent.numerator
+        if exponent.denominator != 1:
+            require("exponent", capped(exponent.denominator), "this root")
+            if height(base) > _RADICAND_BITS:
+                raise LimitError("a root of a number of over 600 digits is refused; shorten it")
+    return settle(to_sympy(base) ** to_sympy(exponent))
+
+
+def _exp(argument: Value) -> Value:
+    import sympy
+
+    argument = to_sympy(argument)
+    for term in sympy.Add.make_args(argument):
+        if term.has(sympy.log):  # SymPy turns exp(c*log(x)) into x**c at once
+            factor, rest = term.as_coeff_Mul()
+            require("input_digits", (1 + height(rest)) * capped(settle(factor)), "this power")
+    return settle(sympy.exp(argument))
+
+
+def _log(argument: Value) -> Value:
+    import sympy
+
+    return settle(sympy.log(to_sympy(argument)))
+
+
+def _extreme(pick: Callable[..., Value], name: str) -> Callable[..., Value]:
+    def extreme(*arguments: Value) -> Value:
+        if all(isinstance(argument, Fraction) for argument in arguments):
+            return pick(arguments)
+        import sympy
+
+        try:
+            return settle(getattr(sympy, name)(*map(to_sympy, arguments)))
+        except ValueError:
+            raise ModelError(f"{name.lower()} takes real numbers") from None
+
+    return extreme
+
+
+FUNCTIONS: Mapping[str, Callable[..., Value]] = {
+    "sqrt": lambda argument: power(argument, Fraction(1, 2)),
+    "exp": _exp,
+    "log": _log,
+    "ln": _log,
+    "min": _extreme(min, "Min"),
+    "max": _extreme(max, "Max"),
+}
+
+
+def substitute(value: Value, replacements: Mapping[Expr, Value]) -> Value:
+    """`value` with symbols replaced, all at once, under the limits on powers."""
+    if isinstance(value, Fraction) or value.free_symbols.isdisjoint(replacements):
+        return value
+    if value in replacements:
+        return replacements[value]
+    if not (value.is_Add or value.is_Mul or value.is_Pow or type(value).__name__ == "exp"):
+        return settle(
+            value.subs({k: to_sympy(v) for k, v in replacements.items()}, simultaneous=True)
+        )
+    parts = [substitute(settle(part), replacements) for part in value.args]
+    if value.is_Pow:
+        return power(*parts)
+    if value.is_Add or value.is_Mul:
+        return settle(value.func(*map(to_sympy, parts)))
+    return _exp(*parts)

@@ -1,0 +1,168 @@
+"""The domain of symbolic models: rational functions, computed in FLINT.
+
+Whatever is not a sum, product or integer power (a symbol, `sqrt(2)`, `exp(-a)`) becomes an
+indeterminate. An identity in indeterminates stays true when their meanings are put back.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import reduce
+from operator import mul
+
+import sympy
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
+from sympy.core.exprtools import decompose_power
+
+from symqn.algebra.arithmetic import Expr, Value, capped, settle
+from symqn.algebra.domain import Domain, Element, Shape, Size, log2_choose
+from symqn.algebra.expressions import polynomial_expression
+from symqn.algebra.quotient import Quotient
+from symqn.algebra.text import brief
+from symqn.budget import require
+from symqn.errors import ModelError
+
+_LARGEST_LOG = 1000  # of an estimate, so that it fits a float
+
+
+class RationalFunctions(Domain):
+    """Quotients of `fmpq_mpoly`, with the polynomials as the ring."""
+
+    def __init__(self, expressions: Sequence[Expr]) -> None:
+        found = {atom for expression in expressions for atom in _indeterminates(expression)}
+        self.generators: list[Expr] = _in_sympy_order(found)
+        self.context = fmpq_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
+        self._variables = dict(zip(self.generators, self.context.gens(), strict=False))
+        self.zero = Quotient(self.context.constant(0))
+        self.one = Quotient(self.context.constant(1))
+
+    def convert(self, value: Value | int) -> Quotient:
+        if isinstance(value, Fraction | int) or value.is_Rational:
+            return Quotient(self.context.constant(fmpq(value.numerator, value.denominator)))
+        if value.is_Add:
+            return reduce(self._add, map(self.convert, value.args))
+        if value.is_Mul:
+            return reduce(self._multiply, map(self.convert, value.args))
+        base, exponent = decompose_power(value)
+        if exponent == 1:
+            return Quotient(self._variables[base])
+        element = self.convert(base)
+        what = f"expanding {brief(value)}"
+        require("exponent", capped(exponent) * _degree(element), what)
+        for part in (element.top, element.bottom):
+            require("terms", self.size(Shape([part], abs(exponent))).terms, what)
+        if not element and exponent < 0:
+            raise ModelError(f"{brief(value)} divides by zero; correct it")
+        return element ** int(exponent)
+
+    def _add(self, left: Quotient, right: Quotient) -> Quotient:
+        _require_product(left.top, right.bottom)
+        _require_product(left.bottom, right.top)
+        _require_product(left.bottom, right.bottom)
+        return left + right
+
+    def _multiply(self, left: Quotient, right: Quotient) -> Quotient:
+        _require_product(left.top, right.top)
+        _require_product(left.bottom, right.bottom)
+        return left * right
+
+    def export(self, element: Element) -> Expr:
+        expression = self._expression(self.zero + element)
+        if all(generator.is_Symbol for generator in self.generators):
+            return expression
+        # SymPy has now applied relations such as sqrt(2)**2 = 2, so more may cancel.
+        again = RationalFunctions([expression])
+        return again._expression(again.convert(expression))
+
+    def _expression(self, element: Quotient) -> Expr:
+        top, bottom = element.top, element.bottom
+        require("terms", max(len(top), len(bottom)), "this measure", exact=True)
+        if bottom.is_one():
+            return polynomial_expression(top, self.generators)
+        multiple = reduce(fmpz.lcm, (x.q for x in (*top.coeffs(), *bottom.coeffs())))
+        numerator = polynomial_expression(top * multiple, self.generators)
+        denominator = polynomial_expression(bottom * multiple, self.generators)
+        if denominator == 0:
+            raise ModelError("a value of the model divides by zero; correct it")
+        return numerator / denominator
+
+    def clear(self, elements: Sequence[Quotient]) -> tuple[list[fmpq_mpoly], Quotient]:
+        multiple = self.one.top
+        for element in reversed(elements):
+            missing = element.bottom / multiple.gcd(element.bottom)
+            _require_product(multiple, missing)
+            multiple *= missing
+        return [x.top * (multiple / x.bottom) for x in elements], Quotient(multiple)
+
+    def lift(self, element: fmpq_mpoly) -> Quotient:
+        return Quotient(element)
+
+    def size(self, shape: Shape) -> Size:
+        degree = capped(shape.degree)
+        monomials = {tuple(map(int, m)) for base in shape.bases for m in base.monoms()}
+        counts = [c.top for c in shape.copies if not isinstance(c, int)]
+        log_terms = _log_terms_of_power(monomials, degree)
+        if counts:
+            powers = {
+                tuple(map(int, m)) for count in [*counts, self.one.top] for m in count.monoms()
+            }
+            log_terms += _log_terms_of_power(powers, degree)
+        degrees = [0] * self.context.nvars()
+        by_stations = 0.0
+        bits = degree * max(map(_bits, shape.bases), default=0) + shape.counting_bits()
+        for speeds in shape.speeds:
+            parts = [part for x in speeds for part in (x.top, x.bottom)]
+            bits += sum(map(_bits, parts))
+            for part in parts:
+                degrees = [a + int(b) for a, b in zip(degrees, part.degrees(), strict=True)]
+            if not all(part.is_constant() for part in parts):
+                by_stations += math.log2(len(speeds) + 1) + sum(math.log2(len(p)) for p in parts)
+        log_terms += min(by_stations, sum(math.log2(d + 1) for d in degrees))
+        return Size(round(2 ** min(log_terms, _LARGEST_LOG), 3), bits)
+
+
+def _log_terms_of_power(monomials: set[tuple[int, ...]], degree: float) -> float:
+    """Bound the terms in a product of `degree` factors made of `monomials`, in three ways."""
+    if not monomials:
+        return 0
+    spans = [max(column) - min(column) for column in zip(*monomials, strict=True)]
+    totals = {sum(monomial) for monomial in monomials}
+    free = max(sum(map(bool, spans)) - (len(totals) == 1), 0)
+    return min(
+        log2_choose(degree + len(monomials) - 1, len(monomials) - 1),
+        sum(math.log2(degree * span + 1) for span in spans),
+        log2_choose(degree * max(totals) + free, free),
+    )
+
+
+def _require_product(left: fmpq_mpoly, right: fmpq_mpoly) -> None:
+    if len(left) > 1 and len(right) > 1:
+        dense = math.prod(
+            int(a + b + 1) for a, b in zip(left.degrees(), right.degrees(), strict=True)
+        )
+        require("terms", min(len(left) * len(right), dense), "expanding the model's values")
+
+
+def _bits(polynomial: fmpq_mpoly) -> float:
+    heights = (math.log2(max(abs(int(x.p)), int(x.q))) for x in polynomial.coeffs())
+    return max(heights, default=0) + math.log2(max(len(polynomial), 1))
+
+
+def _degree(element: Quotient) -> int:
+    return int(max(element.top.total_degree(), element.bottom.total_degree()))
+
+
+def _indeterminates(expression: Expr) -> Iterator[Expr]:
+    if expression.is_Add or expression.is_Mul:
+        for part in expression.args:
+            yield from _indeterminates(part)
+    elif not isinstance(settle(expression), Fraction):
+        base, exponent = decompose_power(expression)
+        yield from [base] if exponent == 1 else _indeterminates(base)
+
+
+def _in_sympy_order(generators: set[Expr]) -> list[Expr]:
+    """Symbols in the order that `sympy.cancel` gives them, so that signs come out as there."""
+    symbols = [generator for generator in generators if generator.is_Symbol]
+    ordered = list(sympy.Poly(reduce(mul, symbols)).gens) if symbols else []
+    return ordered + sorted(generators.difference(symbols), key=sympy.default_sort_key)

@@ -1,0 +1,61 @@
+"""SymPy's printers, made safe for huge integers and for any symbol name."""
+
+import re
+from fractions import Fraction
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from symqn.algebra.arithmetic import Expr, settle
+from symqn.algebra.tex import GREEK, math_text, rational_tex
+from symqn.algebra.text import exact_text
+
+_SORTED_TERMS = 300  # past this, SymPy spends far longer on ordering a sum than on printing it
+
+
+def _order(expression: Expr) -> str | None:
+    sums = (part for part in sympy.preorder_traversal(expression) if part.is_Add)
+    return "none" if any(len(part.args) > _SORTED_TERMS for part in sums) else None
+
+
+class _PositiveFirst:
+    """Prints 1 - a*z rather than -a*z + 1."""
+
+    def _as_ordered_terms(self, expression: Expr, order: str | None = None) -> list[Expr]:
+        terms: list[Expr] = super()._as_ordered_terms(expression, order)  # type: ignore[misc]
+        if len(terms) == 2 and terms[0].could_extract_minus_sign():
+            terms.sort(key=lambda term: term.could_extract_minus_sign())
+        return terms
+
+
+class _Plain(_PositiveFirst, StrPrinter):  # type: ignore[misc]
+    def _print_Rational(self, number: Expr) -> str:
+        return exact_text(settle(number))
+
+    _print_Integer = _print_Rational
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"  # E is an ordinary name
+
+
+class _Latex(_PositiveFirst, LatexPrinter):  # type: ignore[misc]
+    def _print_Rational(self, number: Expr) -> str:
+        return rational_tex(Fraction(settle(number)))
+
+    def _print_Symbol(self, symbol: Expr, style: str = "plain") -> str:
+        name = symbol.name
+        if name[:1] in GREEK and re.fullmatch(r"(_?[A-Za-z0-9]+)?", name[1:]):
+            index = name[1:].lstrip("_")
+            return GREEK[name[0]] + (f"_{{{index}}}" if index else "")
+        if re.fullmatch(r"[A-Za-z]+[0-9]*(_[A-Za-z0-9]+)*", name):
+            return str(super()._print_Symbol(symbol, style))
+        return f"{{{math_text(name)}}}"
+
+
+def plain(expression: Expr) -> str:
+    return str(_Plain({"order": _order(expression)}).doprint(expression))
+
+
+def latex(expression: Expr) -> str:
+    return str(_Latex({"order": _order(expression)}).doprint(expression))

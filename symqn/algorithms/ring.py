@@ -1,0 +1,65 @@
+"""What the kernels need to know about a ring that they see only through its elements."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+from symqn.errors import ModelError
+
+Element: TypeAlias = Any
+
+
+def is_column(demand: Element) -> bool:
+    """Whether `demand` lists a station's demands with 1, 2, ... jobs."""
+    return isinstance(demand, list | tuple) or getattr(demand, "ndim", 0) == 1
+
+
+def padded(column: Sequence[Element], length: int) -> list[Element]:
+    """The first `length` entries of a column whose last entry repeats."""
+    entries = list(column[:length])
+    if length and not entries:
+        raise ModelError("a column of demands is empty; give at least its demand with one job")
+    return entries + entries[-1:] * (length - len(entries))
+
+
+def identities(demands: Iterable[Element]) -> tuple[Element, Element]:
+    """The zero and the one of the ring that the demands belong to."""
+    entries = (x for demand in demands for x in (demand if is_column(demand) else [demand]))
+    sample = next((x for x in entries if type(x) is not int), 0)
+    try:
+        zero = sample * 0
+        return zero, zero + 1
+    except (TypeError, AttributeError):  # a ring that does not mix with integers
+        return sample - sample, sample**0
+
+
+def checked_population(population: int) -> int:
+    if (
+        isinstance(population, bool)
+        or not isinstance(population, numbers.Integral)
+        or population < 0
+    ):
+        raise ModelError(f"population = {population!r} must be a whole number, 0 or more")
+    return int(population)
+
+
+def divide(element: Element, n: int) -> Element:
+    """`element / n` exactly, or an error where the ring cannot do it."""
+    try:
+        if n == 1:
+            return element
+        if hasattr(element, "exquo_ground"):  # `/` would take a SymPy Poly out of its ring
+            return element.exquo_ground(n)
+        if element == 0:  # some rings divide zero by a zero divisor without complaint
+            _ = (element + n) / n
+        whole = type(element) is int or getattr(getattr(element, "dtype", 0), "kind", "") == "i"
+        quotient = element // n if whole else element / n
+        if isinstance(element, numbers.Integral) and isinstance(quotient, numbers.Real):
+            if not isinstance(quotient, numbers.Rational) or quotient * n != element:
+                raise ArithmeticError("the quotient is not in the ring")
+        return quotient
+    except Exception as error:  # each ring refuses with an exception of its own
+        raise ModelError(
+            f"the cycle index must divide by {n}, which the ring of {type(element).__name__} "
+            "cannot do; use convolution or r_function, which never divide"
+        ) from error

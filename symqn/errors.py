@@ -1,0 +1,21 @@
+"""The exceptions that symqn raises."""
+
+
+class SymqnError(Exception):
+    """Base of every error that symqn raises on purpose."""
+
+
+class ModelError(SymqnError, ValueError):
+    """A model, or a question about it, is not valid."""
+
+
+class UnstableError(SymqnError):
+    """An open network has a station that cannot keep up with its arrivals."""
+
+
+class LimitError(SymqnError):
+    """The work would pass one of the limits; `symqn.limits` raises them."""
+
+
+class UndefinedError(ModelError):
+    """The model is valid but does not determine this measure. Tables leave it out."""

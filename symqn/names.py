@@ -1,0 +1,39 @@
+"""Checking the names that users give, and suggesting the nearest when one is unknown."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+from symqn.errors import ModelError
+
+_MOST_LISTED = 12
+
+
+def fold(name: str) -> str:
+    """The name without the differences of letter case and accent encoding."""
+    return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def checked_name(name: object, what: str) -> str:
+    """`name`, if it is text that can be shown on one line."""
+    if not isinstance(name, str) or not name.strip():
+        raise ModelError(f"a {what} name must be non-empty text, not {name!r}")
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+        raise ModelError(f"the {what} name {name!r} holds a control character; remove it")
+    return name
+
+
+def unknown(what: str, name: object, known: Iterable[str], where: str = "") -> ModelError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    choices = list(known)
+    folded = {fold(choice): choice for choice in choices}
+    nearest = difflib.get_close_matches(fold(str(name)), folded, n=1)
+    if nearest:
+        hint = f"did you mean {folded[nearest[0]]!r}?"
+    elif choices:
+        more = ", ..." if len(choices) > _MOST_LISTED else ""
+        hint = f"choose from {', '.join(map(repr, choices[:_MOST_LISTED]))}{more}"
+    else:
+        hint = "there are none"
+    prefix = f"{where}: " if where else ""
+    return ModelError(f"{prefix}unknown {what} {name!r}; {hint}")
