@@ -1,0 +1,92 @@
+"""Times pieces of work, each in a process of its own so that its peak memory can be read."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+REPEAT_SECONDS = 2
+MOST_REPEATS = 7
+
+
+class Absent(Exception):
+    """A peer is not installed."""
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+class Seconds(float):
+    """Returned by work that times itself, to leave out a start-up."""
+
+
+class Baseline(NamedTuple):
+    name: str
+    work: Callable
+    target: float | None = None
+    """The least ratio of the baseline's time to ours."""
+
+
+class Case(NamedTuple):
+    """`work` and the baselines do their imports, then return the function to time."""
+
+    name: str
+    work: Callable
+    baselines: tuple[Baseline, ...] = ()
+    megabytes: float | None = None
+
+
+def _best_of(work):
+    run = work()
+    times, started = [], time.perf_counter()
+    while len(times) < MOST_REPEATS and time.perf_counter() - started < REPEAT_SECONDS:
+        if "sympy" in sys.modules:
+            sys.modules["sympy"].core.cache.clear_cache()
+        before = time.perf_counter()
+        result = run()
+        times.append(result if isinstance(result, Seconds) else time.perf_counter() - before)
+        del result
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Timing(min(times), peak / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def measure(work):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_best_of, work).result()
+
+
+def duration(seconds):
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def verdict(met):
+    return "met" if met else "**missed**"
+
+
+def rows(case):
+    """The case's lines of a Markdown table."""
+    ours = measure(case.work)
+    memory = f"{ours.megabytes:.0f} MB"
+    if case.megabytes:
+        memory += f" (under {case.megabytes}: {verdict(ours.megabytes < case.megabytes)})"
+    lead = [case.name, duration(ours.seconds), memory]
+    if not case.baselines:
+        yield [*lead, "", "", "", ""]
+    for baseline in case.baselines:
+        try:
+            seconds = measure(baseline.work).seconds
+        except Absent as reason:
+            yield [*lead, baseline.name, f"skipped: {reason}", "", ""]
+        else:
+            ratio = seconds / ours.seconds
+            target = (
+                baseline.target and f"{baseline.target:.3g}×: {verdict(ratio >= baseline.target)}"
+            )
+            shown = f"{ratio:.3g}×" if ratio < 100 else f"{ratio:,.0f}×"
+            yield [*lead, baseline.name, duration(seconds), shown, target or ""]
+        lead = ["", "", ""]

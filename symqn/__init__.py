@@ -1,0 +1,50 @@
+"""Exact and symbolic solutions of queueing networks.
+
+>>> import symqn as qn
+>>> qn.solve(qn.Network.from_demands({"cpu": "a", "disk": "b"}, population=2)).G()
+a**2 + a*b + b**2
+"""
+
+from symqn import algorithms
+from symqn.budget import limits
+from symqn.errors import LimitError, ModelError, SymqnError, UnstableError
+from symqn.formats.files import load, save
+from symqn.model.network import Network
+from symqn.model.service import (
+    Coxian,
+    Erlang,
+    Geometric,
+    Hyperexponential,
+    Hypoexponential,
+    PhaseType,
+)
+from symqn.model.stations import Delay, Queue
+from symqn.model.workloads import Closed, Open, Semiclosed
+from symqn.solution import Solution, solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Closed",
+    "Coxian",
+    "Delay",
+    "Erlang",
+    "Geometric",
+    "Hyperexponential",
+    "Hypoexponential",
+    "LimitError",
+    "ModelError",
+    "Network",
+    "Open",
+    "PhaseType",
+    "Queue",
+    "Semiclosed",
+    "Solution",
+    "SymqnError",
+    "UnstableError",
+    "algorithms",
+    "limits",
+    "load",
+    "save",
+    "solve",
+]

@@ -1,0 +1,6 @@
+"""`python -m symqn` is the command line."""
+
+from symqn.cli import run
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,32 @@
+"""`symqn examples`."""
+
+import click
+
+from symqn.formats.disk import read_text
+from symqn.formats.files import examples
+from symqn.names import unknown
+from symqn.present.grid import grid
+
+
+@click.command("examples")
+@click.argument("name", required=False)
+def command(name: str | None) -> None:
+    """List the shipped examples, or print one.
+
+    \b
+    Examples:
+      symqn examples
+      symqn examples tutorial > model.toml
+    """
+    shipped = examples()
+    if name is None:
+        titles = [
+            [key, read_text(path).partition("\n")[0].strip('# ,"')] for key, path in shipped.items()
+        ]
+        click.echo(
+            f"{grid(titles)}\n\nSolve one: symqn solve NAME    See its file: symqn examples NAME"
+        )
+    elif name in shipped:
+        click.echo(read_text(shipped[name]), nl=False)
+    else:
+        raise unknown("example", name, shipped)

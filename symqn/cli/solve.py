@@ -1,0 +1,41 @@
+"""`symqn solve`."""
+
+import click
+
+from symqn.cli.options import method_option, model_options
+from symqn.formats.output import solution_csv, solution_json
+from symqn.model.network import Network
+from symqn.present.latex import whole_latex
+from symqn.present.table import table_text
+from symqn.solution import solve
+
+_WRITERS = {"table": table_text, "json": solution_json, "csv": solution_csv, "latex": whole_latex}
+
+
+@click.command("solve")
+@model_options
+@method_option
+@click.option(
+    "--digits", type=int, metavar="D", help="Give D guaranteed digits instead of exact values."
+)
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(list(_WRITERS), case_sensitive=False),
+    default="table",
+    help="The table abridges long values; the others carry them whole.",
+)
+def command(network: Network, method: str, digits: int | None, style: str) -> None:
+    """Solve a network and print its measures.
+
+    MODEL is a model file or the name of a shipped example. A station's demand is its visits per
+    job times its mean time per visit. Values may be decimals (exact as typed), fractions or
+    formulas.
+
+    \b
+    Examples:
+      symqn solve --demands 1,0.6,x --population 5
+      symqn solve kobayashi --population 10 --format json
+      symqn solve central-server --set mu=10 --set p=1/2
+    """
+    click.echo(_WRITERS[style](solve(network, method=method, digits=digits)))

@@ -1,0 +1,269 @@
+"""A network as nested tables, in the same words as in Python: the content of a model file."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from symqn.algebra.arithmetic import Expr, Value, symbols_of
+from symqn.algebra.parser import parse
+from symqn.algebra.text import brief, exact_text, terminating_text
+from symqn.algebra.values import located
+from symqn.errors import ModelError, SymqnError
+from symqn.model import service
+from symqn.model.description import Description, Rule, arguments, defaults
+from symqn.model.network import Network, classes_of
+from symqn.model.routing import is_by_class
+from symqn.model.stations import Delay, Queue
+from symqn.model.workloads import Closed, Open, Semiclosed
+from symqn.names import fold, unknown
+
+FORMAT = 1
+
+_STATIONS = {"queue": Queue, "delay": Delay}
+_WORKLOADS = {"closed": Closed, "open": Open, "semiclosed": Semiclosed}
+_SERVICES = {
+    kind.__name__.lower(): kind
+    for kind in (
+        service.Erlang,
+        service.Hyperexponential,
+        service.Hypoexponential,
+        service.Coxian,
+        service.PhaseType,
+        service.Geometric,
+    )
+}
+_TOP = ("format", "simultaneous", "measured", "workload", "stations", "routing")
+
+
+def from_document(document: Any) -> Network:
+    for key, version in _table(document, "the file").items():
+        if fold(key) == "format" and (isinstance(version, bool) or version != FORMAT):
+            raise ModelError(
+                f"format = {brief(version)} is not one that this symqn reads; "
+                f"it reads format {FORMAT}, so a later file needs a later symqn"
+            )
+    top = _keyed(document, _TOP, "key", "")
+    for section in ("workload", "stations"):
+        if section not in top:
+            raise ModelError(
+                f"the [{section}] table is missing; `symqn examples tutorial` shows a model"
+            )
+    names = list(_table(top["stations"], "[stations]"))
+    workloads = _table(top["workload"], "[workload]")
+    by_class = bool(workloads) and all(isinstance(table, Mapping) for table in workloads.values())
+    classes = list(workloads) if by_class else []
+    workload: Any = (
+        {name: _workload(workloads[name], names, f"[workload.{name}]") for name in classes}
+        if by_class
+        else _workload(workloads, names, "[workload]")
+    )
+    routing = top.get("routing")
+    if isinstance(routing, Mapping):
+        folded = {_match(key, [*names, *classes]): rows for key, rows in routing.items()}
+        if classes and is_by_class(folded, names, classes):
+            tables = _keyed(routing, classes, "class", "[routing]")
+            routing = {
+                c: _rows(rows, names, classes, f"[routing.{c}]") for c, rows in tables.items()
+            }
+        else:
+            routing = _rows(routing, names, classes, "[routing]")
+    return Network(
+        [_station(name, table, classes) for name, table in top["stations"].items()],
+        workload,
+        routing,
+        simultaneous=top.get("simultaneous", False),
+        measured=top.get("measured"),
+    )
+
+
+def _table(given: Any, where: str) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise ModelError(
+            f"{where} = {brief(given)} must be a table, such as [stations.cpu] with time = 1 below "
+            "it"
+        )
+    return given
+
+
+def _match(name: Any, known: Iterable[str]) -> Any:
+    """The known name that `name` spells, if need be in another letter case."""
+    if not isinstance(name, str) or name in known:
+        return name
+    alike = {choice for choice in known if fold(choice) == fold(name)}
+    return alike.pop() if len(alike) == 1 else name
+
+
+def _keyed(given: Any, known: Iterable[str], what: str, where: str) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in _table(given, where).items():
+        name = _match(key, known)
+        if name not in known:
+            raise unknown(what, key, known, where)
+        if name in table:
+            raise ModelError(
+                f"{where or 'the file'} has the duplicate {what} {name!r}; give it once"
+            )
+        table[name] = value
+    return table
+
+
+def _kind(
+    table: Any, kinds: Mapping[str, Any], default: str, where: str
+) -> tuple[Any, dict[str, Any]]:
+    """The class that the table's `kind` names, and the arguments for it."""
+    given = next(
+        (value for key, value in _table(table, where).items() if fold(key) == "kind"), default
+    )
+    kind = kinds.get(fold(str(given)).replace("-", "").replace("_", ""))
+    if kind is None:
+        raise unknown("kind", given, kinds, where)
+    parameters = {name: d for name, d in defaults(kind).items() if name != "name"}
+    options = _keyed(table, ["kind", *parameters], "key", where)
+    options.pop("kind", None)
+    for name, default_value in parameters.items():
+        if default_value is inspect.Parameter.empty and name not in options:
+            raise ModelError(f"{where} is {fold(given)} and so needs {name} = ...")
+    return kind, options
+
+
+def _workload(table: Any, stations: list[str], where: str) -> Any:
+    keys = set(map(fold, _table(table, where)))
+    implied = (
+        "closed"
+        if "population" in keys or "rate" not in keys
+        else "semiclosed"
+        if "high" in keys
+        else "open"
+    )
+    kind, options = _kind(table, _WORKLOADS, implied, where)
+    for key in options.keys() & {"reference", "entry"}:
+        value = options[key]
+        options[key] = (
+            _keyed(value, stations, "station", where)
+            if isinstance(value, Mapping)
+            else _match(value, stations)
+        )
+    with located(where):
+        return kind(**options)
+
+
+def _station(name: str, table: Any, classes: list[str]) -> Any:
+    where = f"station {name!r}"
+    kind, options = _kind(table, _STATIONS, "queue", where)
+    for key, value in options.items():
+        if key == "service":
+            options[key] = _service(value, classes, f"{where}: service")
+        elif isinstance(value, Mapping):
+            options[key] = _keyed(value, classes, "class", f"{where}: {key}")
+    return kind(name, **options)
+
+
+def _service(table: Any, classes: list[str], where: str) -> Any:
+    if not isinstance(table, Mapping):
+        raise ModelError(
+            f"{where} = {brief(table)} must be a table such as "
+            f'{{ kind = "erlang", stages = 2, mean = 1 }}'
+        )
+    if table and all(isinstance(inner, Mapping) for inner in table.values()):
+        return {
+            c: _service(inner, [], where)
+            for c, inner in _keyed(table, classes, "class", where).items()
+        }
+    kind, options = _kind(table, _SERVICES, "", where)
+    with located(where):
+        return kind(**options)
+
+
+def _rows(rows: Any, stations: list[str], classes: list[str], where: str) -> Any:
+    if not isinstance(rows, Mapping):
+        return rows
+
+    def row(given: Any, source: str) -> Any:
+        if not isinstance(given, Mapping):
+            return _match(given, stations)
+        here = f"{where} from {source!r}"
+        return {
+            target: _keyed(share, classes, "class", here) if isinstance(share, Mapping) else share
+            for target, share in _keyed(given, stations, "station", here).items()
+        }
+
+    return {
+        source: row(given, source)
+        for source, given in _keyed(rows, stations, "station", where).items()
+    }
+
+
+def to_document(network: Network) -> dict[str, Any]:
+    """The tables that `from_document` turns back into the network."""
+    given = arguments(network)
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        **{key: given[key] for key in ("simultaneous", "measured") if key in given},
+    }
+    document["workload"] = _plain(network.workload, "workload")
+    document["stations"] = {s.name: _plain(s, f"station {s.name!r}") for s in network.stations}
+    if network.routing is not None:
+        classes = classes_of(network)
+        if is_by_class(network.routing, document["stations"], classes):
+            document["routing"] = {
+                name: _plain_rows(network.routing[name], name) for name in classes
+            }
+        else:
+            document["routing"] = _plain_rows(network.routing, None)
+    return document
+
+
+def _plain_rows(rows: Mapping[str, Mapping[Any, Value]], job_class: str | None) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for source, row in rows.items():
+        table[source] = {}
+        switching = {target[0] for target in row if isinstance(target, tuple)}
+        for target, share in row.items():
+            station, name = target if isinstance(target, tuple) else (target, job_class)
+            if station in switching:
+                table[source].setdefault(station, {})[name] = _plain(share, "routing")
+            else:
+                table[source][station] = _plain(share, "routing")
+    return table
+
+
+def _plain(part: Any, where: str) -> Any:
+    if isinstance(part, Description):
+        kind = {} if isinstance(part, Queue) else {"kind": type(part).__name__.lower()}
+        return kind | {
+            k: _plain(v, f"{where}: {k}") for k, v in arguments(part).items() if k != "name"
+        }
+    if isinstance(part, Rule):
+        if part.variable is None:
+            raise ModelError(f"{where} is a Python function, which a file cannot hold; give a list")
+        return _plain(part.source, where)
+    if isinstance(part, Mapping):
+        return {key: _plain(value, where) for key, value in part.items()}
+    if isinstance(part, tuple):
+        return [_plain(value, where) for value in part]
+    if isinstance(part, str):
+        return part
+    if isinstance(part, Fraction | int):
+        if part.denominator == 1 and abs(part.numerator) < 2**63:
+            return int(part)
+        decimal = terminating_text(Fraction(part))
+        return exact_text(part) if decimal is None else Decimal(decimal)
+    return _formula(part, where)
+
+
+def _formula(value: Expr, where: str) -> str:
+    import sympy
+
+    plain = value.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in symbols_of(value)})
+    text = exact_text(plain)
+    try:
+        if sympy.expand_mul(parse(text) - plain) == 0:
+            return text
+    except SymqnError:
+        pass
+    raise ModelError(
+        f"{where} = {brief(value)} would not read back the same from a file; "
+        "use plain names, + - * / ^, sqrt, exp, log, min and max"
+    )

@@ -1,0 +1,52 @@
+"""`load` and `save`, which go by a file's extension."""
+
+import os
+from pathlib import Path
+
+from symqn.algebra.values import located
+from symqn.errors import ModelError
+from symqn.formats.disk import PathLike, write_whole
+from symqn.formats.toml_model import read_toml, toml_text
+from symqn.model.network import Network, checked_network
+from symqn.names import unknown
+
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def examples() -> dict[str, Path]:
+    """The shipped examples, by name."""
+    return {path.stem: path for path in sorted(_EXAMPLES.iterdir()) if path.is_file()}
+
+
+def locate(model: PathLike) -> Path:
+    """A file's path, or else the path of the shipped example of that name."""
+    path, name = Path(model), os.fspath(model)
+    if (os.path.exists(path) and not path.is_dir()) or path.suffix or path.name != name:
+        return path
+    if name not in examples():
+        raise unknown("example or file", name, examples())
+    return examples()[name]
+
+
+def load(path: PathLike) -> Network:
+    """Read a model file, or a shipped example by its name.
+
+    >>> [station.name for station in load("kobayashi").stations]
+    ['cpu', 'drum', 'disk']
+    """
+    file = locate(path)
+    with located(os.fspath(path)):
+        return read_toml(file)
+
+
+def save(network: Network, path: PathLike) -> None:
+    """Write a model file, whole or not at all.
+
+    >>> save(load("tutorial"), "copy.toml")
+    >>> load("copy.toml") == load("tutorial")
+    True
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix != ".toml":
+        raise ModelError(f"cannot tell a format from the name {os.fspath(path)!r}; end it in .toml")
+    write_whole(path, toml_text(checked_network(network)))

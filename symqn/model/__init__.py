@@ -1,0 +1,1 @@
+"""Immutable, validated descriptions: stations, service, workloads, routing."""

@@ -1,0 +1,162 @@
+"""How jobs flow through a network, and the checks that this flow has one steady state."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from symqn.algebra.arithmetic import ONE, Value
+from symqn.algebra.text import brief
+from symqn.errors import ModelError
+from symqn.model.routing import SOLE, Node, describe, edges, is_by_class
+from symqn.model.shares import check_sum, remainder
+from symqn.model.stations import Station, for_class, serves
+from symqn.model.workloads import Closed, Workload
+from symqn.names import unknown
+
+T = TypeVar("T", bound=Hashable)
+
+
+def reachable(starts: Iterable[T], successors: Callable[[T], Iterable[T]]) -> list[T]:
+    """Everything that can be reached from `starts`, in the order of a breadth-first search."""
+    found = list(dict.fromkeys(starts))
+    seen = set(found)
+    for item in found:
+        for successor in successors(item):
+            if successor not in seen:
+                seen.add(successor)
+                found.append(successor)
+    return found
+
+
+class Flow:
+    """The routing between nodes, with the classes that switch into each other grouped in chains.
+
+    `starts[name]` is a closed class's reference station, or an open class's entry split.
+    `edges` is None without routing; otherwise it has a row, of the probabilities that are not
+    zero, for each node that jobs reach.
+    """
+
+    def __init__(
+        self, stations: Sequence[Station], classes: Mapping[str, Workload], routing: Any
+    ) -> None:
+        self._stations = {station.name: station for station in stations}
+        self._classes = classes
+        self._listed = {} if routing is None else edges(routing, self._stations, classes)
+        self.starts = {name: self._start(name, routing is not None) for name in classes}
+        self.chains = self._chains()
+        self.edges: dict[Node, dict[Node, Value]] | None = None
+        if routing is not None:
+            self.edges = {}
+            for chain in self.chains:
+                self.edges.update(self._checked_rows(chain))
+            self._check_coverage(is_by_class(routing, self._stations, classes))
+
+    def sources(self, chain: Sequence[str]) -> list[Node]:
+        """Where a chain's jobs start: the reference of its first class, or every entry."""
+        if isinstance(self._classes[chain[0]], Closed):
+            chain = chain[:1]
+        return [(station, name) for name in chain for station in self.starts[name]]
+
+    def _start(self, name: str, routed: bool) -> Mapping[str, Value]:
+        workload = self._classes[name]
+        where = "workload" if name == SOLE else f"class {name!r}"
+        given: Mapping[str, Value] | None
+        if isinstance(workload, Closed):
+            given = None if workload.reference is None else {workload.reference: ONE}
+        else:
+            given = workload.entry
+        if given is None:
+            served = [s for s, station in self._stations.items() if serves(station, name)]
+            if not served and routed:
+                raise ModelError(f"{where} has no service time at any station; give it one")
+            with_row = [] if name == SOLE else [s for s in served if (s, name) in self._listed]
+            return {(with_row or served or list(self._stations))[0]: ONE}
+        for station in given:
+            if station not in self._stations:
+                raise unknown("station", station, self._stations, where)
+            visits = for_class(self._stations[station].visits, name)
+            if isinstance(workload, Closed) and visits is not None and visits != 1:
+                raise ModelError(
+                    f"{where}: the reference station {station!r} has {brief(visits)} visits, not "
+                    "1; "
+                    "leave out reference, or divide all visits by that number"
+                )
+        if not routed and not isinstance(workload, Closed) and len(self._stations) > 1:
+            raise ModelError(
+                f"{where}: entry has no meaning without routing; give routing, or visits alone"
+            )
+        return given
+
+    def _chains(self) -> list[tuple[str, ...]]:
+        linked: dict[str, set[str]] = {name: set() for name in self._classes}
+        for (_, source), row in self._listed.items():
+            for _, target in row:
+                if type(self._classes[source]) is not type(self._classes[target]):
+                    raise ModelError(
+                        f"routing: class {source!r} switches to {target!r}, but one is open and "
+                        "the other closed; switch only between classes of one kind"
+                    )
+                linked[source].add(target)
+                linked[target].add(source)
+        groups = (set(reachable([name], linked.__getitem__)) for name in self._classes)
+        return list(
+            dict.fromkeys(tuple(n for n in self._classes if n in group) for group in groups)
+        )
+
+    def _checked_rows(self, chain: tuple[str, ...]) -> dict[Node, dict[Node, Value]]:
+        closed = isinstance(self._classes[chain[0]], Closed)
+        sources = self.sources(chain)
+
+        def row(node: Node) -> dict[Node, Value]:
+            return {target: p for target, p in self._listed.get(node, {}).items() if p != 0}
+
+        for node in reachable(sources, lambda node: self._listed.get(node, ())):
+            if closed and node not in self._listed:
+                raise ModelError(
+                    f"routing has no row for {describe(node)}; say where its jobs go next"
+                )
+            shares = self._listed.get(node, {}).values()
+            check_sum(shares, f"routing from {describe(node)}", may_leave=not closed)
+        rows = {node: row(node) for node in reachable(sources, row)}
+        before: dict[Node, list[Node]] = {node: [] for node in rows}
+        for node, targets in rows.items():
+            if not serves(self._stations[node[0]], node[1]):
+                raise ModelError(
+                    f"routing sends jobs to {describe(node)}, which has no service time "
+                    "for that class; give it one"
+                )
+            for target in targets:
+                before[target].append(node)
+        ends = sources if closed else [n for n in rows if remainder(rows[n].values()) != 0]
+        ending = set(reachable(ends, before.__getitem__))
+        for node in rows:
+            if node not in ending:
+                fate = f"return to {describe(sources[0])}" if closed else "leave the network"
+                way_out = "add a route back" if closed else "let a row sum to less than 1"
+                raise ModelError(
+                    f"the routing is reducible: jobs at {describe(node)} never {fate}; {way_out}"
+                )
+        for name in chain:
+            workload, node = self._classes[name], (next(iter(self.starts[name])), name)
+            if isinstance(workload, Closed) and node not in rows:
+                if workload.population != 0 or workload.think_time != 0:
+                    raise _never_reached(node)
+        return rows
+
+    def _check_coverage(self, by_class: bool) -> None:
+        """Everything must be routed to. A listed probability of 0 switches a station off."""
+        sources = [node for chain in self.chains for node in self.sources(chain)]
+        named = set(reachable(sources, lambda node: self._listed.get(node, ())))
+        stations = {station for station, _ in named}
+        for station in self._stations:
+            if station not in stations:
+                raise _never_reached((station, SOLE))
+        for node in self._listed if by_class else ():
+            if node not in named:
+                raise _never_reached(node)
+
+
+def _never_reached(node: Node) -> ModelError:
+    return ModelError(
+        f"the routing is reducible: no job ever reaches {describe(node)}; "
+        "route jobs to it, or remove it"
+    )

@@ -1,0 +1,135 @@
+"""Reads the forms in which routing is given into one: class -> station -> target -> probability."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from symqn.algebra.arithmetic import ONE, Value
+from symqn.algebra.text import brief
+from symqn.algebra.values import probability
+from symqn.errors import ModelError
+from symqn.model.description import FrozenMap, is_list
+from symqn.names import unknown
+
+SOLE = ""
+"""The name of the class in a network without named classes."""
+
+Node = tuple[str, str]
+"""A station and a class."""
+
+Rows = Mapping[str, Mapping[str | Node, Value]]
+
+
+def is_by_class(routing: Any, stations: Collection[str], classes: Collection[str]) -> bool:
+    """Whether `routing` maps classes to routings, rather than stations to rows."""
+    if SOLE in classes or not isinstance(routing, Mapping) or not routing:
+        return False
+    if any(key in classes and key not in stations for key in routing):
+        return True
+    rows = [
+        row for table in routing.values() if isinstance(table, Mapping) for row in table.values()
+    ]
+    nested = any(isinstance(row, Mapping) for row in rows)
+    return nested and not any(key in stations and key not in classes for key in routing)
+
+
+def read_routing(routing: Any, stations: Sequence[str], classes: Collection[str]) -> Any:
+    """The routing, checked entry by entry, as frozen mappings of the same shape."""
+    if not is_by_class(routing, stations, classes):
+        return _read_rows(routing, stations, classes, "routing")
+    for name in routing:
+        if name not in classes:
+            raise unknown("class", name, classes, "routing")
+    return FrozenMap(
+        {
+            name: _read_rows(routing.get(name, {}), stations, classes, f"routing of class {name!r}")
+            for name in classes
+        }
+    )
+
+
+def edges(
+    routing: Any, stations: Collection[str], classes: Collection[str]
+) -> dict[Node, dict[Node, Value]]:
+    """A routing that `read_routing` returned, as probabilities between nodes."""
+    by_class = is_by_class(routing, stations, classes)
+    return {
+        (source, name): {_node(target, name): share for target, share in row.items()}
+        for name in classes
+        for source, row in (routing[name] if by_class else routing).items()
+    }
+
+
+def describe(node: Node) -> str:
+    station, job_class = node
+    return repr(station) if job_class == SOLE else f"{station!r} (class {job_class!r})"
+
+
+def _node(target: str | Node, job_class: str) -> Node:
+    return (target, job_class) if isinstance(target, str) else target
+
+
+def _read_rows(given: Any, stations: Sequence[str], classes: Collection[str], where: str) -> Rows:
+    if is_list(given):
+        return _read_matrix(given, stations, where)
+    if not isinstance(given, Mapping):
+        raise ModelError(
+            f"{where} = {brief(given)} must be a matrix, or map each station to "
+            f"{{target: probability}}"
+        )
+    known, rows = set(stations), {}
+    for source, row in given.items():
+        if source not in known:
+            raise unknown("station", source, stations, where)
+        here = f"{where} from {source!r}"
+        if isinstance(row, str):
+            row = {row: ONE}
+        if not isinstance(row, Mapping):
+            raise ModelError(f"{here} = {brief(row)} must map each target to its probability")
+        shares: dict[str | Node, Value] = {}
+        for target, share in _targets(row):
+            station, job_class = (
+                target if isinstance(target, tuple) and len(target) == 2 else (target, None)
+            )
+            if station not in known:
+                raise unknown("station", station, stations, here)
+            if job_class is not None and (job_class == SOLE or job_class not in classes):
+                raise unknown("class", job_class, filter(None, classes), here)
+            shares[target] = probability(share, f"{here} to {target!r}")
+        for target in shares:
+            if isinstance(target, tuple) and target[0] in shares:
+                if where in ("routing", f"routing of class {target[1]!r}"):
+                    raise ModelError(
+                        f"{here} names {target[0]!r} twice; give each target its class"
+                    )
+        rows[source] = FrozenMap(shares)
+    return FrozenMap(rows)
+
+
+def _targets(row: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """A row's entries, with `station: {class: p}` spelled out as `(station, class): p`."""
+    entries: list[tuple[Any, Any]] = []
+    for target, share in row.items():
+        if isinstance(share, Mapping):
+            entries += [((target, job_class), part) for job_class, part in share.items()]
+        else:
+            entries.append((target, share))
+    return entries
+
+
+def _read_matrix(given: Any, stations: Sequence[str], where: str) -> Rows:
+    matrix = given.tolist() if hasattr(given, "tolist") else list(given)
+    matrix = [list(row) if is_list(row) else [] for row in matrix]
+    if {len(matrix), *map(len, matrix)} != {len(stations)}:
+        raise ModelError(
+            f"{where}: the matrix must be {len(stations)} by {len(stations)}, "
+            "with a row and a column for each station"
+        )
+    rows = {}
+    for source, row in zip(stations, matrix, strict=True):
+        shares = {
+            target: probability(share, f"{where} from {source!r} to {target!r}")
+            for target, share in zip(stations, row, strict=True)
+        }
+        if any(share != 0 for share in shares.values()):
+            rows[source] = FrozenMap[str | Node, Value]({t: p for t, p in shares.items() if p != 0})
+    return FrozenMap(rows)

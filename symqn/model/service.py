@@ -1,0 +1,239 @@
+"""Service-time distributions: Chandy's networks of exponential stages, and geometric service."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from symqn.algebra.arithmetic import ONE, ZERO, Value, settle
+from symqn.algebra.domain import exact_domain, lowest_terms
+from symqn.algebra.linear import solve_linear
+from symqn.algebra.text import brief
+from symqn.algebra.values import integer, is_negative, nonnegative, positive, probability, to_value
+from symqn.errors import ModelError
+from symqn.model.description import Description, listed
+from symqn.model.shares import check_sum
+
+
+class Stages(NamedTuple):
+    """A job starts in stage i with probability `initial[i]` and ends it at `rates[i]`.
+
+    It then goes to stage j with probability `moves[i][j]`; with what is left, its service is over.
+    """
+
+    initial: tuple[Value, ...]
+    rates: tuple[Value, ...]
+    moves: tuple[Mapping[int, Value], ...]
+
+
+class Service(Description):
+    """A distribution of the service time of one visit."""
+
+    def _stages(self) -> Stages:
+        raise NotImplementedError
+
+    @cached_property
+    def _stage_times(self) -> tuple[Value, ...]:
+        """The mean time that one service spends in each stage: Chandy's ATERM times PTERM."""
+        initial, rates, moves = self._stages()
+        domain = exact_domain([*initial, *rates, *(p for row in moves for p in row.values())])
+        rows = [{j: domain.one} for j in range(len(rates))]
+        for i, row in enumerate(moves):
+            for j, p in row.items():
+                rows[j][i] = rows[j].get(i, domain.zero) - domain.convert(p)
+        try:
+            visits = solve_linear(domain, rows, [domain.convert(p) for p in initial])
+        except ZeroDivisionError:
+            raise ModelError(f"{self!r} never ends; give a stage a way out") from None
+        return tuple(
+            settle(domain.export(v / domain.convert(rate)))
+            for v, rate in zip(visits, rates, strict=True)
+        )
+
+    @cached_property
+    def mean(self) -> Value:
+        """The mean service time."""
+        return lowest_terms(sum(self._stage_times, ZERO))
+
+
+def _in_series(rates: tuple[Value, ...], onward: tuple[Value, ...]) -> Stages:
+    moves = (*({i: p} for i, p in enumerate(onward, 1)), {})
+    return Stages((ONE,) + (ZERO,) * len(onward), rates, moves)
+
+
+def _same_length(where: str, **lists: tuple[Value, ...]) -> None:
+    if len({len(entries) for entries in lists.values()}) > 1:
+        counts = " and ".join(f"{len(entries)} {name}" for name, entries in lists.items())
+        raise ModelError(f"{where} has {counts}; give one of each for every stage")
+
+
+class Erlang(Service):
+    """`stages` equal exponential stages in series, with the total mean `mean`.
+
+    >>> Erlang(3, mean="1/mu").mean
+    1/mu
+    """
+
+    stages: int
+
+    def __init__(self, stages: object, mean: object) -> None:
+        self._set(stages=integer(stages, "Erlang: stages", 1), mean=positive(mean, "Erlang: mean"))
+
+    def _stages(self) -> Stages:
+        return _in_series((self.stages / self.mean,) * self.stages, (ONE,) * (self.stages - 1))
+
+
+class Hypoexponential(Service):
+    """Exponential stages in series.
+
+    >>> Hypoexponential([1, 2]).mean
+    Fraction(3, 2)
+    """
+
+    rates: tuple[Value, ...]
+
+    def __init__(self, rates: object) -> None:
+        self._set(rates=listed(rates, positive, "Hypoexponential: rates"))
+
+    def _stages(self) -> Stages:
+        return _in_series(self.rates, (ONE,) * (len(self.rates) - 1))
+
+
+class Hyperexponential(Service):
+    """One exponential stage, chosen at random.
+
+    >>> Hyperexponential(["1/2", "1/2"], [3, "3/5"]).mean
+    Fraction(1, 1)
+    """
+
+    probabilities: tuple[Value, ...]
+    rates: tuple[Value, ...]
+
+    def __init__(self, probabilities: object, rates: object) -> None:
+        self._set(
+            probabilities=listed(probabilities, probability, "Hyperexponential: probabilities"),
+            rates=listed(rates, positive, "Hyperexponential: rates"),
+        )
+        _same_length("Hyperexponential", probabilities=self.probabilities, rates=self.rates)
+        check_sum(self.probabilities, "Hyperexponential")
+
+    def _stages(self) -> Stages:
+        return Stages(self.probabilities, self.rates, ({},) * len(self.rates))
+
+
+class Coxian(Service):
+    """Stages in series; after stage i a job goes on with `probabilities[i]`, or else is done.
+
+    >>> Coxian(rates=[1, 2], probabilities=["q"]).mean
+    q/2 + 1
+    """
+
+    rates: tuple[Value, ...]
+    probabilities: tuple[Value, ...]
+
+    def __init__(self, rates: object, probabilities: object) -> None:
+        self._set(
+            rates=listed(rates, positive, "Coxian: rates"),
+            probabilities=listed(probabilities, probability, "Coxian: probabilities"),
+        )
+        if len(self.probabilities) != len(self.rates) - 1:
+            raise ModelError(
+                f"Coxian has {len(self.rates)} rates and {len(self.probabilities)} probabilities; "
+                "give the probability of going on for every stage but the last"
+            )
+
+    def _stages(self) -> Stages:
+        return _in_series(self.rates, self.probabilities)
+
+
+class PhaseType(Service):
+    """Any network of stages. A job starts in stage i with probability `initial[i]`.
+
+    `generator[i][j]` is the rate from stage i to stage j, and `generator[i][i]` is minus the
+    whole rate out of stage i, the end of the service included.
+
+    >>> PhaseType([1, 0], [[-2, 1], [0, -4]]).mean
+    Fraction(5, 8)
+    """
+
+    initial: tuple[Value, ...]
+    generator: tuple[tuple[Value, ...], ...]
+
+    def __init__(self, initial: object, generator: Any) -> None:
+        rows = generator.tolist() if hasattr(generator, "tolist") else generator
+        self._set(
+            initial=listed(initial, probability, "PhaseType: initial"),
+            generator=listed(
+                rows, lambda row, at: listed(row, to_value, at), "PhaseType: generator"
+            ),
+        )
+        check_sum(self.initial, "PhaseType: initial")
+        _same_length("PhaseType", probabilities=self.initial, rows=self.generator)
+        for i, row in enumerate(self.generator):
+            where = f"PhaseType: generator row {i + 1}"
+            _same_length(where, entries=row, probabilities=self.initial)
+            positive(-row[i], f"{where}: minus the diagonal entry")
+            for rate in row[:i] + row[i + 1 :]:
+                nonnegative(rate, f"{where}: a rate")
+            if is_negative(-(total := lowest_terms(sum(row, ZERO)))):
+                raise ModelError(f"{where} sums to {brief(total)}; it must sum to 0 or less")
+        positive(self.mean, "PhaseType: mean")
+
+    def _stages(self) -> Stages:
+        rates = tuple(-row[i] for i, row in enumerate(self.generator))
+        moves = tuple(
+            {j: rate / rates[i] for j, rate in enumerate(row) if j != i and rate != 0}
+            for i, row in enumerate(self.generator)
+        )
+        return Stages(self.initial, rates, moves)
+
+
+class Geometric(Service):
+    """Time runs in slots, and the service ends in each slot with this probability.
+
+    >>> Geometric("1/4").mean
+    Fraction(4, 1)
+    """
+
+    probability: Value
+
+    def __init__(self, probability: object) -> None:
+        value = positive(probability, "Geometric: probability")
+        if is_negative(1 - value):
+            raise ModelError(
+                f"Geometric: probability = {brief(value)} is more than 1; give 1 or less"
+            )
+        self._set(probability=value)
+
+    def _stages(self) -> Stages:
+        """With one event a slot, the balance equations are those of an exponential stage."""
+        return exponential(self.probability)
+
+
+def exponential(rate: Value) -> Stages:
+    return Stages((Fraction(1),), (rate,), ({},))
+
+
+def stages_of(service: Service) -> Stages:
+    return service._stages()
+
+
+def stage_times(service: Service) -> tuple[Value, ...]:
+    return service._stage_times
+
+
+def stage_count(service: Service) -> int:
+    return service.stages if isinstance(service, Erlang) else len(stages_of(service).rates)
+
+
+def is_exponential(service: Service) -> bool:
+    """Whether every stage that a job can be in ends the service at one and the same rate."""
+    if isinstance(service, Erlang):
+        return service.stages == 1
+    _, rates, moves = stages_of(service)
+    endings = {
+        lowest_terms(rate * (1 - sum(row.values(), ZERO)))
+        for rate, row, time in zip(rates, moves, stage_times(service), strict=True)
+        if time != 0
+    }
+    return len(endings) == 1

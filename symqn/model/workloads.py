@@ -1,0 +1,121 @@
+"""Where the jobs come from: a closed, open or semiclosed workload."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from symqn.algebra.arithmetic import ONE, Expr, Value
+from symqn.algebra.values import count, integer, nonnegative, probability
+from symqn.errors import ModelError
+from symqn.model.description import Description, FrozenMap, Rule, is_list, listed, refuse_unknown
+from symqn.model.shares import check_sum
+from symqn.names import checked_name
+
+
+class Closed(Description):
+    """A fixed number of jobs. Each thinks for `think_time` on its way to the reference station.
+
+    `reference` is the station with one visit per job, by default the first. `population` may be
+    a symbol, for formulas in it.
+
+    >>> Closed(3, think_time=5)
+    Closed(population=3, think_time=5)
+    """
+
+    population: int | Expr
+    think_time: Value
+    reference: str | None
+
+    def __init__(
+        self,
+        population: object,
+        *,
+        think_time: object = 0,
+        reference: str | None = None,
+        **others: object,
+    ) -> None:
+        refuse_unknown(Closed, others, "workload")
+        self._set(
+            population=count(population, "population"),
+            think_time=nonnegative(think_time, "think_time"),
+            reference=None if reference is None else checked_name(reference, "reference station"),
+        )
+
+
+class Open(Description):
+    """Poisson arrivals at `rate`. `entry` is a station, or maps stations to probabilities.
+
+    >>> Open("lambda", entry={"a": 0.25, "b": 0.75})
+    Open(rate='lambda', entry={'a': '1/4', 'b': '3/4'})
+    """
+
+    rate: Value
+    entry: Mapping[str, Value] | None
+
+    def __init__(self, rate: object, *, entry: object = None, **others: object) -> None:
+        refuse_unknown(Open, others, "workload")
+        self._set(rate=nonnegative(rate, "arrival rate"), entry=_entry(entry))
+
+
+class Semiclosed(Description):
+    """Between `low` and `high` jobs: at `low` a departure is replaced, at `high` arrivals are lost.
+
+    `rate` is a value, or a list or function that gives the arrival rate at K = low..high-1.
+
+    >>> Semiclosed([2, 1], low=1, high=3)
+    Semiclosed(rate=[2, 1], low=1, high=3)
+    """
+
+    rate: Any
+    low: int | Expr
+    high: int | Expr
+    entry: Mapping[str, Value] | None
+
+    def __init__(
+        self, rate: Any, *, low: object, high: object, entry: object = None, **others: object
+    ) -> None:
+        refuse_unknown(Semiclosed, others, "workload")
+        self._set(low=count(low, "low"), high=count(high, "high"), entry=_entry(entry))
+        steps = self.high - self.low
+        if isinstance(steps, int) and steps < 0:
+            raise ModelError(f"low = {self.low} is above high = {self.high}; give low <= high")
+        if is_list(rate):
+            rate = list(rate)
+            rate = listed(rate, nonnegative, "arrival rate") if rate else ()
+            if isinstance(steps, int) and len(rate) != steps:
+                raise ModelError(
+                    f"the arrival rate has {len(rate)} entries; "
+                    f"give {steps}, one for each K = {self.low}..{self.high - 1}"
+                )
+        elif callable(rate) and not hasattr(rate, "free_symbols"):
+            rate = rate if isinstance(rate, Rule) else Rule(rate, nonnegative, "arrival rate")
+        else:
+            rate = nonnegative(rate, "arrival rate")
+        self._set(rate=rate)
+
+
+Workload = Closed | Open | Semiclosed
+
+
+def levels(workload: Closed | Semiclosed) -> range:
+    """The populations that can occur, where the work needs them as numbers."""
+    if isinstance(workload, Closed):
+        population = integer(workload.population, "population")
+        return range(population, population + 1)
+    return range(integer(workload.low, "low"), integer(workload.high, "high") + 1)
+
+
+def arrival_rate(workload: Semiclosed, jobs: int) -> Value:
+    """λ(K), for K = low..high-1."""
+    if isinstance(workload.rate, tuple):
+        return workload.rate[jobs - workload.low]
+    return workload.rate(jobs) if isinstance(workload.rate, Rule) else workload.rate
+
+
+def _entry(given: Any) -> Mapping[str, Value] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        return FrozenMap({checked_name(given, "entry station"): ONE})
+    shares = {name: probability(share, f"entry at {name!r}") for name, share in given.items()}
+    check_sum(shares.values(), "entry")
+    return FrozenMap(shares)

@@ -1,0 +1,1 @@
+"""Tables, derivations, plots and diagrams."""

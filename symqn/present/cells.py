@@ -1,0 +1,78 @@
+"""Chooses what a reader sees of each measure: short values whole, long ones abridged."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from symqn.algebra.arithmetic import Value, height, settle
+from symqn.algebra.text import decimal_text, exact_text
+from symqn.errors import UndefinedError
+from symqn.model.network import is_rational
+from symqn.present.report import Key, keys
+from symqn.progress import track
+from symqn.solvers.closed import ClosedAnalysis
+from symqn.solvers.measures import Measures, analysis_of
+
+_SHORT_FRACTION = 15  # characters
+_SHORT_FORMULA = 60
+_LONGEST_SHOWN = 1500
+_MOST_TERMS = 60  # of G; past this, its ratios are not even built
+
+
+class Cell(NamedTuple):
+    """Either part may be missing. With neither, the formula is too long to show."""
+
+    exact: Value | None
+    decimal: str | None
+
+
+class Sheet(NamedTuple):
+    cells: dict[Key, Cell]
+    legend: list[tuple[Value, str, Value | None]]
+    """Lines of a left side, words, and a right side that explain what the cells use."""
+
+
+def sheet(measures: Measures) -> Sheet:
+    analysis = analysis_of(measures)
+    in_g = None
+    if (
+        type(analysis) is ClosedAnalysis
+        and not is_rational(measures.network)
+        and measures.digits is None
+    ):
+        from symqn.present.in_terms_of_g import InTermsOfG
+
+        in_g = InTermsOfG(analysis) if measures.network.symbols and analysis.population else None
+    cells = {}
+    for key in track(keys(measures.network), "measures"):
+        try:
+            if in_g is None:
+                cells[key] = cell(key.of(measures), measures.digits)
+                continue
+            value = key.of(measures) if in_g.terms <= _MOST_TERMS or in_g.is_idle(key) else None
+            if key.measure == "G":
+                cells[key] = Cell(None, None) if value is None else cell(value)
+            elif value is not None and len(exact_text(value)) <= _SHORT_FORMULA:
+                cells[key] = cell(value)
+            elif measures.network.measured is None or key.measure in (
+                "utilization",
+                "queue_length",
+            ):
+                cells[key] = Cell(in_g.formula(key), None)
+        except UndefinedError:
+            continue
+    legend = [] if in_g is None else in_g.legend()
+    if in_g and legend and cells[Key("G")].exact is not None:
+        legend.insert(0, (in_g.one_fewer, "=", measures.G(in_g.one_fewer.args[0])))
+    return Sheet(cells, legend)
+
+
+def cell(value: Value, digits: int | None = None) -> Cell:
+    if digits is not None:
+        return Cell(None, decimal_text(value, digits))
+    value = settle(value)
+    decimal = decimal_text(value)
+    if isinstance(value, Fraction):
+        short = height(value) < 60 and len(exact_text(value)) <= _SHORT_FRACTION
+        return Cell(value if short else None, None if short and value.denominator == 1 else decimal)
+    longest = _LONGEST_SHOWN if decimal is None else _SHORT_FORMULA
+    return Cell(value if len(exact_text(value)) <= longest else None, decimal)

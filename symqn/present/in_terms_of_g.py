@@ -1,0 +1,101 @@
+"""A closed network's measures written through G, for when their expansions are too long to read."""
+
+import sympy
+
+from symqn.algebra.arithmetic import Expr, to_sympy
+from symqn.algebra.symbols import fresh_symbol
+from symqn.model.network import station_named
+from symqn.model.stations import Station, speed
+from symqn.present.report import Key
+from symqn.solvers.closed import ClosedAnalysis
+
+
+class InTermsOfG:
+    def __init__(self, analysis: ClosedAnalysis) -> None:
+        self._analysis, self._network = analysis, analysis.network
+        self._population = analysis.population
+        (self._chain,) = analysis.loads.chains
+        self._think_time = to_sympy(analysis.loads.think_time(self._chain))
+        self._k, self._n, self._z = (fresh_symbol(name, self._network.symbols) for name in "knz")
+        self._g = sympy.Function("G")
+        self._used = False
+        self.one_fewer = self._g(self._population - 1)
+        self.terms = analysis.coefficients.size.terms
+
+    def is_idle(self, key: Key) -> bool:
+        return key.station is not None and key.station not in self._analysis.factors.copies
+
+    def formula(self, key: Key) -> Expr:
+        self._used = True
+        throughput = self.one_fewer / self._g(self._population)
+        if key.station is None:
+            return (
+                throughput
+                if key.measure == "throughput"
+                else self._population / throughput - self._think_time
+            )
+        station = station_named(self._network, key.station)
+        visits = to_sympy(self._analysis.loads.visits[station.name, self._chain[0]])
+        if key.measure == "throughput":
+            return visits * throughput
+        if key.measure == "utilization":
+            if station.speeds is None:
+                return self._demand(station) * throughput / station.servers
+            return 1 - self._without(station)(self._population) / self._g(self._population)
+        rate = {
+            "queue_length": 1,
+            "residence_time": throughput,
+            "response_time": visits * throughput,
+        }
+        return self._queue_length(station, throughput) / rate[key.measure]
+
+    def legend(self) -> list[tuple[Expr, str, Expr | None]]:
+        if not self._used:
+            return []
+        factors, k, z = self._analysis.factors, self._k, self._z
+        lines, product = [], sympy.exp(self._think_time * z)
+        for station in self._network.stations:
+            demand = self._demand(station)
+            if factors.is_delay(station.name):
+                product *= sympy.exp(demand * z)
+            elif factors.is_fixed_rate(station.name):
+                product /= (1 - demand / to_sympy(speed(station, 1)) * z) ** station.copies
+            elif demand != 0:
+                weight = self._weight(station)(k)
+                product *= sympy.Sum(weight * z**k, (k, 0, self._population)) ** station.copies
+                lines += [
+                    (
+                        weight,
+                        f"is {demand**k} over the product of the first {k} speeds of "
+                        f"{station.name}",
+                        None,
+                    ),
+                    (
+                        self._without(station)(self._n),
+                        f"is G({self._n}) without {station.name}",
+                        None,
+                    ),
+                ]
+        return [
+            (self._g(self._n), f"is the coefficient of {z}^{self._n} in", sympy.powsimp(product)),
+            *lines,
+        ]
+
+    def _queue_length(self, station: Station, throughput: Expr) -> Expr:
+        k, n, factors = self._k, self._population, self._analysis.factors
+        if factors.is_delay(station.name):
+            return self._demand(station) * throughput
+        if factors.is_fixed_rate(station.name):
+            term = (self._demand(station) / to_sympy(speed(station, 1))) ** k * self._g(n - k)
+        else:
+            term = k * self._weight(station)(k) * self._without(station)(n - k)
+        return sympy.Sum(term, (k, 1, n)) / self._g(n)
+
+    def _demand(self, station: Station) -> Expr:
+        return to_sympy(self._analysis.loads.demand(station.name, self._chain))
+
+    def _weight(self, station: Station) -> Expr:
+        return sympy.Function(f"f{self._network.stations.index(station) + 1}")
+
+    def _without(self, station: Station) -> Expr:
+        return sympy.Function(f"G{self._network.stations.index(station) + 1}")

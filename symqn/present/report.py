@@ -1,0 +1,84 @@
+"""The standard measures of a solution, in the order in which every output lists them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.text import brief
+from symqn.errors import UndefinedError
+from symqn.model.network import Network, classes_of, sole_workload
+from symqn.model.routing import SOLE
+from symqn.model.stations import Station
+from symqn.model.workloads import Closed, Open, Semiclosed, Workload
+from symqn.progress import track
+from symqn.solvers.measures import Measures
+
+STATION_MEASURES = ("utilization", "queue_length", "throughput", "residence_time", "response_time")
+
+
+class Key(NamedTuple):
+    """One measure: of the system if `station` is None, and a total if `job_class` is None."""
+
+    measure: str
+    station: str | None = None
+    job_class: str | None = None
+
+    def of(self, measures: Measures) -> Value:
+        station = () if self.station is None else (self.station,)
+        options = {} if self.job_class is None else {"job_class": self.job_class}
+        return getattr(measures, self.measure)(*station, **options)
+
+    @property
+    def words(self) -> str:
+        return self.measure.replace("_", " ")
+
+
+def keys(network: Network) -> list[Key]:
+    classes = classes_of(network)
+    limited = any(station.capacity is not None for station in network.stations)
+    found = [Key("G")]
+    for name in [None, *(classes if SOLE not in classes else ())]:
+        found += [Key("throughput", None, name), Key("response_time", None, name)]
+        workloads = classes.values() if name is None else [classes[name]]
+        if any(isinstance(w, Semiclosed) or (limited and isinstance(w, Open)) for w in workloads):
+            found.append(Key("loss", None, name))
+        found += [
+            Key(m, station.name, name) for station in network.stations for m in STATION_MEASURES
+        ]
+    return found
+
+
+def results(measures: Measures) -> Iterator[tuple[Key, Value]]:
+    """Every standard measure that the model determines."""
+    for key in track(keys(measures.network), "measures"):
+        try:
+            yield key, key.of(measures)
+        except UndefinedError:
+            continue
+
+
+def headline(measures: Measures) -> str:
+    network = measures.network
+    workload = sole_workload(network)
+    if workload is not None:
+        kind = f"{type(workload).__name__} network, {describe_workload(workload)}"
+    else:
+        kinds = {type(w).__name__ for w in classes_of(network).values()}
+        kind = kinds.pop() if len(kinds) == 1 else "Mixed"
+        kind += f" network, {len(classes_of(network))} classes"
+    return f"{kind} (method: {measures.method})"
+
+
+def describe_workload(workload: Workload) -> str:
+    if isinstance(workload, Open):
+        return f"arrival rate {brief(workload.rate)}"
+    if isinstance(workload, Closed):
+        thinking = "" if workload.think_time == 0 else f", think time {brief(workload.think_time)}"
+        return f"{brief(workload.population)} job{'s' * (workload.population != 1)}{thinking}"
+    return f"{brief(workload.low)} to {brief(workload.high)} jobs"
+
+
+def station_label(station: Station) -> str:
+    return (
+        station.name if station.copies == 1 else f"{station.name} (each of {brief(station.copies)})"
+    )

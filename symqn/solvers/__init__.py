@@ -1,0 +1,1 @@
+"""From a model to its measures: one module for each kind of network."""

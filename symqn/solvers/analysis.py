@@ -1,0 +1,145 @@
+"""What every solver answers, in its own domain. `Measures` builds the users' measures on it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from symqn.algebra.arithmetic import Expr, Value
+from symqn.algebra.domain import Arithmetic, Domain, Element, exact_domain
+from symqn.errors import UndefinedError
+from symqn.model.network import Network
+from symqn.model.stations import Delay, Station
+from symqn.solvers.memo import memo
+from symqn.solvers.traffic import Chain, Loads
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a solver is asked for. It may ignore `arithmetic` and work exactly."""
+
+    network: Network
+    loads: Loads
+    method: str = "auto"
+    arithmetic: Arithmetic = exact_domain
+    earlier: "Analysis | None" = None
+    """The analysis of a similar network, whose tables may serve again."""
+
+
+class Formula(NamedTuple):
+    """An answer that is already a SymPy expression, such as a distribution with no last entry."""
+
+    expression: Expr
+
+
+class Analysis(ABC):
+    """A solved network. Station measures are per copy; `job_class=None` counts all classes."""
+
+    method: str
+    domain: Domain
+    notes: tuple[str, ...] = ()
+    conditions: tuple[Expr, ...] = ()
+
+    def __init__(self, request: Request) -> None:
+        self.network, self.loads = request.network, request.loads
+
+    @abstractmethod
+    def normalizer(self, population: Mapping[str, int] | None) -> Element:
+        """G at the model's population, or at a smaller one."""
+
+    @abstractmethod
+    def chain_throughput(self, chain: Chain) -> Element: ...
+
+    @abstractmethod
+    def queue_length(self, station: Station, job_class: str | None) -> Element: ...
+
+    @abstractmethod
+    def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
+        """The probability of exactly these numbers of jobs at these stations."""
+
+    @abstractmethod
+    def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula: ...
+
+    def throughput(self, job_class: str | None) -> Element:
+        if job_class is not None:
+            return self._per_job(self.loads.passes[job_class], job_class)
+        return self.total(
+            self.total(map(self.throughput, chain))
+            if self.loads.is_closed(chain)
+            else self.chain_throughput(chain)
+            for chain in self.loads.chains
+        )
+
+    def admitted(self, job_class: str | None) -> Element:
+        """The rate of the jobs that times are averaged over."""
+        return self.throughput(job_class)
+
+    def flow(self, station: Station, job_class: str | None) -> Element:
+        """Completions at the station per unit of time."""
+        return self.over_classes(
+            job_class, lambda c: self._per_job(self.loads.visits[station.name, c], c)
+        )
+
+    def work(self, station: Station, job_class: str | None) -> Element:
+        """Service time delivered per unit of time: the mean number of busy servers."""
+        return self.over_classes(
+            job_class, lambda c: self._per_job(self.loads.demands[station.name, c], c)
+        )
+
+    def jobs_at_stations(self, job_class: str | None) -> Element:
+        """The mean number of jobs in the network that are not thinking."""
+        return self.total(
+            self.queue_length(station, job_class) * self.domain.convert(station.copies)
+            for station in self.network.stations
+        )
+
+    def utilization(self, station: Station, job_class: str | None) -> Element:
+        work = self.work(station, job_class)
+        if isinstance(station, Delay):
+            return work
+        if station.speeds is None:
+            return work if station.servers == 1 else work / station.servers
+        return self.busy(station, job_class)
+
+    def busy(self, station: Station, job_class: str | None) -> Element:
+        """P(not empty), or a class's share of it: E[its jobs / all jobs there]."""
+        return self.at_least(station, 1, None)
+
+    def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
+        return self.domain.one - self.total(
+            self.joint({station: k}, job_class) for k in range(jobs)
+        )
+
+    def moment(self, station: Station, order: int, job_class: str | None) -> Element:
+        marginal = self.marginal(station, job_class)
+        return self.total(p * k**order for k, p in enumerate(marginal))
+
+    def overlap(self, a: Station, b: Station, job_class: str | None) -> Element:
+        empty = [self.joint(jobs, job_class) for jobs in ({a: 0}, {b: 0}, {a: 0, b: 0})]
+        return self.domain.one - empty[0] - empty[1] + empty[2]
+
+    def loss(self, job_class: str | None) -> Element:
+        """The share of arrivals that are lost."""
+        if all(map(self.loads.is_closed, self.loads.chains)):
+            raise UndefinedError("a closed network has no arrivals to lose")
+        return self.domain.zero
+
+    def population_distribution(self) -> dict[int, Element]:
+        raise UndefinedError(
+            "only a closed or semiclosed network lists its population's distribution"
+        )
+
+    def total(self, elements: Iterable[Element]) -> Element:
+        return sum(elements, self.domain.zero)
+
+    def over_classes(self, job_class: str | None, measure: Callable[[str], Element]) -> Element:
+        first, *others = self.loads.classes if job_class is None else [job_class]
+        return sum(map(measure, others), measure(first))
+
+    def _per_job(self, value: Value, job_class: str) -> Element:
+        rate = self._chain_throughput(self.loads.chain_of[job_class])
+        return rate if value == 1 else rate * self.domain.convert(value)
+
+    @memo
+    def _chain_throughput(self, chain: Chain) -> Element:
+        return self.chain_throughput(chain)

@@ -1,0 +1,189 @@
+"""Closed single-class networks in product form. Each measure is a ratio of two coefficients."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.domain import Element
+from symqn.errors import LimitError
+from symqn.model.stations import Station
+from symqn.model.workloads import Closed, Semiclosed, levels
+from symqn.progress import track
+from symqn.solvers import cost
+from symqn.solvers.analysis import Analysis, Formula, Request
+from symqn.solvers.memo import memo
+from symqn.solvers.series import Factors, Series
+from symqn.solvers.tables import (
+    Coefficients,
+    Convolution,
+    Horner,
+    MeanValues,
+    Polya,
+    Table,
+    Without,
+)
+from symqn.solvers.traffic import Chain
+
+METHODS: Mapping[str, type[Coefficients]] = {
+    kind.method: kind for kind in (Convolution, Polya, Horner, MeanValues)
+}
+
+_MOST_JOBS = 10**18
+
+
+class ProductForm(Analysis):
+    """The measures of one closed class, from whatever gives the coefficients of its series."""
+
+    factors: Factors
+
+    def coefficient(
+        self, fewer: int = 0, without: Without = (), times: Series | None = None
+    ) -> Element:
+        """The coefficient of z^(N - fewer), up to a factor that is always the same."""
+        raise NotImplementedError
+
+    def adopt(self, element: Element) -> Element:
+        """An element of the factors' domain in this analysis's own."""
+        return element
+
+    @cached_property
+    def _whole(self) -> Element:
+        return self.coefficient()
+
+    def share(self, fewer: int = 0, without: Without = (), times: Series | None = None) -> Element:
+        return self.coefficient(fewer, without, times) / self._whole
+
+    def chain_throughput(self, chain: Chain) -> Element:
+        """X = G(N-1) / G(N)."""
+        return self.share(1) * self.adopt(self.factors.scale)
+
+    def queue_length(self, station: Station, job_class: str | None) -> Element:
+        if self.factors.is_delay(station.name):
+            return self.work(station, job_class)
+        return self._moment(station.name, 1)
+
+    def moment(self, station: Station, order: int, job_class: str | None) -> Element:
+        return self._moment(station.name, order)
+
+    @memo
+    def _moment(self, name: str, order: int) -> Element:
+        if name not in self.factors.copies:
+            return self.domain.zero
+        if order == 1 and self.factors.is_fixed_rate(name):  # Q = the sum of D^k G(N-k) / G(N)
+            return self.share(times=self.factors.tail(name))
+        return self.share(0, (name,), self.factors.weighted(name, order))
+
+    def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
+        """The product of the f_i(n_i), times G of the other stations with the other jobs."""
+        if self.factors.top is not None and sum(jobs.values()) > self.factors.top:
+            return self.domain.zero
+        weights = (self.factors.weight(station.name, k) for station, k in jobs.items())
+        weight = self.adopt(math.prod(weights, start=self.factors.domain.one))
+        return weight * self.share(sum(jobs.values()), tuple(station.name for station in jobs))
+
+    def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
+        beyond = self.factors.top is not None and jobs > self.factors.top
+        if beyond or station.name not in self.factors.copies:
+            return self.domain.zero
+        if self.factors.is_fixed_rate(station.name):
+            return self.adopt(self.factors.weight(station.name, jobs)) * self.share(jobs)
+        if jobs > 8 and self.factors.top is not None:
+            return self.total(self.marginal(station, job_class)[jobs:])
+        return super().at_least(station, jobs, job_class)
+
+    def overlap(self, a: Station, b: Station, job_class: str | None) -> Element:
+        if self.factors.is_fixed_rate(a.name) and self.factors.is_fixed_rate(b.name):
+            return self.adopt(
+                self.factors.weight(a.name, 1) * self.factors.weight(b.name, 1)
+            ) * self.share(2)
+        return super().overlap(a, b, job_class)
+
+
+class ClosedAnalysis(ProductForm):
+    """A population that is a number."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        (workload,) = self.loads.classes.values()
+        assert isinstance(workload, Closed | Semiclosed)
+        self.levels = levels(workload)
+        self.population = self.levels[-1]
+        (chain,) = self.loads.chains
+        demands = {
+            station: self.loads.demand(station.name, chain) for station in self.network.stations
+        }
+        self._identity = (
+            demands,
+            self.loads.think_time(chain),
+            self.loads.visits,
+            request.method,
+            request.arithmetic,
+        )
+        earlier = request.earlier
+        if (
+            isinstance(earlier, ClosedAnalysis)
+            and earlier.coefficients.top >= self.population
+            and earlier._identity == self._identity
+        ):
+            self.coefficients: Coefficients = earlier.coefficients
+        else:
+            self.coefficients = self._choose(request, demands, self.loads.think_time(chain))
+        self.factors, self.method = self.coefficients.factors, self.coefficients.method
+        self.domain = self.factors.domain
+
+    def _choose(
+        self, request: Request, demands: Mapping[Station, Value], think_time: Value
+    ) -> Coefficients:
+        if self.population > _MOST_JOBS:
+            raise LimitError(
+                "a population above 10^18 is refused; use a symbol for it, and limit()"
+            )
+        factors = Factors(
+            demands, think_time, self.population, request.arithmetic, self.loads.values()
+        )
+        chosen = METHODS[Convolution.method if request.method == "auto" else request.method](
+            factors, self.population
+        )
+        chosen.check()
+        return chosen
+
+    @cached_property
+    def table(self) -> Table:
+        """For the measures that need G at every population."""
+        if isinstance(self.coefficients, Table):
+            return self.coefficients
+        table = Convolution(self.factors, self.coefficients.top)
+        table.check()
+        return table
+
+    def coefficient(
+        self, fewer: int = 0, without: Without = (), times: Series | None = None
+    ) -> Element:
+        return self.coefficients.at(self.population - fewer, without, times)
+
+    def jobs_at_stations(self, job_class: str | None) -> Element:
+        (chain,) = self.loads.chains
+        thinking = self.throughput(None) * self.domain.convert(self.loads.think_time(chain))
+        return self.domain.convert(self.population) - thinking
+
+    def normalizer(self, population: Mapping[str, int] | None) -> Element:
+        n = self.population if population is None else sum(population.values())
+        return self.adopt(self.coefficients.at(n) / self.coefficients.unit / self.factors.scale**n)
+
+    def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula:
+        table, n = self.table, self.population
+        size = table.size
+        cost.require_work(
+            size, n * cost.gcd(size), 4 * n, f"the distribution at station {station.name!r}"
+        )
+        rest, divisor = table.row((station.name,))
+        whole = table.at(n) * divisor
+        weights = self.factors.weights(station.name, n)
+        return [
+            weights[k] * self.domain.lift(rest[n - k]) / whole
+            for k in track(range(n + 1), "distribution")
+        ]
+
+    def population_distribution(self) -> dict[int, Element]:
+        return {self.population: self.domain.one}

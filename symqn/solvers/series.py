@@ -1,0 +1,188 @@
+"""Each station's power series f(z) = f(0) + f(1) z + ..., whose product generates G."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, zip_longest
+from operator import mul
+
+from symqn.algebra.arithmetic import ZERO, Value
+from symqn.algebra.domain import Arithmetic, Element, Shape, Size, lowest_terms
+from symqn.algorithms.buzen import convolve
+from symqn.budget import require
+from symqn.model.stations import Delay, Station, speed, steady_from
+from symqn.solvers.memo import memo
+
+THINKING = ""
+"""The key of the think time's series. No station can have this name."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """numerator(z) · exp(delay · z) / (1 - pole · z)^order. `root` is the pole before scaling."""
+
+    numerator: Sequence[Element]
+    delay: Element = None
+    pole: Element = None
+    root: Value | None = None
+    order: int = 0
+
+    def weighted(self) -> "Series":
+        """z f'(z), whose coefficients are k f(k)."""
+        top = [c * k for k, c in enumerate(self.numerator)]
+        shifted = [self.numerator[0] * 0, *self.numerator]
+        if self.delay is not None:
+            top = _add(top, [c * self.delay for c in shifted])
+        if self.pole is None:
+            return Series(top, self.delay)
+        top = _add(
+            convolve(top, [1, -self.pole], len(top) + 1),
+            [c * self.pole * self.order for c in shifted],
+        )
+        return Series(top, self.delay, self.pole, self.root, self.order + 1)
+
+
+def _add(left: Iterable[Element], right: Iterable[Element]) -> list[Element]:
+    return [a + b for a, b in zip_longest(left, right, fillvalue=0)]
+
+
+class Factors:
+    """The series of a closed network's stations, right up to `top` jobs (None: for any number).
+
+    z is scaled so that every pole and delay lies in the domain's ring. A coefficient of z^n
+    here is `scale`^n times the one in the model's own demands.
+    """
+
+    def __init__(
+        self,
+        demands: Mapping[Station, Value],
+        think_time: Value,
+        top: int | None,
+        arithmetic: Arithmetic,
+        others: Iterable[Value] = (),
+    ) -> None:
+        self.top = top
+        self.stations = {station.name: station for station in demands}
+        self._speeds: dict[str, list[Value]] = {}
+        self._roots: dict[str, Value] = {}
+        self._delays = {THINKING: think_time} if think_time != 0 else {}
+        self._loaded = {station.name: demand for station, demand in demands.items() if demand != 0}
+        for name, demand in self._loaded.items():
+            self._classify(self.stations[name], demand)
+        speeds = [value for values in self._speeds.values() for value in values]
+        bases = [*self._loaded.values(), *self._roots.values(), *self._delays.values()]
+        self.domain = arithmetic([*bases, *speeds, *(s.copies for s in demands), *others])
+        converted = [self.domain.convert(base) for base in bases]
+        self._bases, self.scale = self.domain.clear(converted)
+        scaled = map(self.domain.lift, self._bases)
+        self._demand = dict(zip(self._loaded, scaled, strict=False))
+        self._pole = dict(zip(self._roots, scaled, strict=False))
+        self._delay = dict(zip(self._delays, scaled, strict=False))
+        self.copies: dict[str, Element] = {THINKING: 1} if think_time != 0 else {}
+        for name in self._loaded:
+            copies = self.stations[name].copies
+            self.copies[name] = copies if isinstance(copies, int) else self.domain.convert(copies)
+
+    def _classify(self, station: Station, demand: Value) -> None:
+        if isinstance(station, Delay):
+            self._delays[station.name] = demand
+            return
+        steady = steady_from(station)
+        levels_off = steady is not None and (
+            self.top is None or steady == 1 or 2 * steady <= self.top
+        )
+        length = steady if levels_off else self.top
+        assert length is not None
+        require("seconds", length * 2e-4, f"listing {length:,} speeds of station {station.name!r}")
+        speeds = [speed(station, k) for k in range(1, length + 1)]
+        if levels_off:
+            self._roots[station.name] = lowest_terms(
+                demand if speeds == [1] else demand / speeds[-1]
+            )
+        if not levels_off or steady != 1:
+            self._speeds[station.name] = speeds
+
+    def is_fixed_rate(self, name: str) -> bool:
+        return name in self._roots and name not in self._speeds
+
+    def is_delay(self, name: str) -> bool:
+        return name in self._delays
+
+    def degree(self, name: str) -> int:
+        """The degree of the numerator of a station's series."""
+        return len(self._speeds[name]) - (name in self._roots) if name in self._speeds else 0
+
+    def distinct_poles(self) -> dict[Value, Element]:
+        return {root: self._pole[name] for name, root in self._roots.items()}
+
+    def size(self, population: int) -> Size:
+        """Estimate G at a population, before any of it is computed."""
+        extras = [[self.domain.convert(s) for s in speeds] for speeds in self._speeds.values()]
+        bases = self._bases
+        counts = [c for c in self.copies.values() if not isinstance(c, int) or c > 1]
+        return self.domain.size(Shape(bases, population, extras, counts, bool(self._delays)))
+
+    @memo
+    def series(self, name: str) -> Series:
+        """The series of one copy."""
+        one = self.domain.one
+        if name in self._delays:
+            return Series([one], delay=self._delay[name])
+        if name not in self._loaded:
+            return Series([one])
+        numerator = self.weights(name, self.degree(name))
+        if name not in self._roots:
+            return Series(numerator)
+        # From the last speed on f(k) = pole f(k-1), so (1 - pole z) f(z) is a polynomial.
+        pole = self._pole[name]
+        if len(numerator) > 1:
+            numerator = convolve(numerator, [1, -pole], len(numerator))
+        return Series(numerator, None, pole, self._roots[name], 1)
+
+    @memo
+    def weighted(self, name: str, order: int) -> Series:
+        """The series with coefficients k^order f(k)."""
+        series = self.series(name)
+        for _ in range(order):
+            series = series.weighted()
+        return series
+
+    @memo
+    def tail(self, name: str) -> Series:
+        """f(z) - 1 of a fixed-rate queue: one more such queue, with at least one job."""
+        series = self.series(name)
+        return Series([self.domain.zero, series.pole], None, series.pole, series.root, 1)
+
+    def column(self, name: str, length: int) -> list[Element]:
+        """The station's demand with 1, ..., `length` jobs."""
+        if name in self._delays:
+            return [self._delay[name] / k for k in range(1, length + 1)]
+        if name not in self._loaded:
+            return [self.domain.zero] * length
+        head = [
+            self._demand[name] / self.domain.convert(s) for s in self._speeds.get(name, ())[:length]
+        ]
+        return head + [self._pole.get(name)] * (length - len(head))
+
+    def weights(self, name: str, last: int) -> list[Element]:
+        """f(0), ..., f(last)."""
+        return list(accumulate(self.column(name, last), mul, initial=self.domain.one))
+
+    def weight(self, name: str, jobs: int) -> Element:
+        if name not in self._roots:
+            return self.weights(name, jobs)[-1]
+        head = min(jobs, self.degree(name))
+        return self.weights(name, head)[-1] * self._pole[name] ** (jobs - head)
+
+    def delay(self, without: Sequence[str] = ()) -> Element | None:
+        """The sum of the delays, which act as one; None if there are none."""
+        delays = [delay for name, delay in self._delay.items() if name not in without]
+        return sum(delays, self.domain.convert(ZERO)) if delays else None
+
+    def remaining(self, without: Sequence[str]) -> dict[str, Element]:
+        """The copies of each loaded station, after one of each in `without` is taken away."""
+        left = {
+            name: copies - 1 if name in without else copies for name, copies in self.copies.items()
+        }
+        return {
+            name: copies for name, copies in left.items() if not isinstance(copies, int) or copies
+        }

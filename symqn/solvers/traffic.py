@@ -1,0 +1,173 @@
+"""The traffic equations: from routing to visits, and from visits to demands."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from symqn.algebra.arithmetic import ONE, ZERO, Value, settle
+from symqn.algebra.domain import exact_domain, lowest_terms
+from symqn.algebra.linear import solve_linear
+from symqn.algebra.text import brief
+from symqn.errors import ModelError
+from symqn.model.network import Network, all_demands_zero, classes_of, flow_of, station_named
+from symqn.model.routing import Node, describe
+from symqn.model.stations import for_class, serves, visit_time
+from symqn.model.workloads import Closed, Open, Semiclosed
+
+Chain = tuple[str, ...]
+
+
+class Loads:
+    """Exact visits and demands, for one copy of a station and one job of the class's chain.
+
+    `passes[name]` counts that job's passes through a class: the visits to a closed class's
+    reference station, or the entries into an open class. Without class switching it is 1.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.classes = classes_of(network)
+        self.chains = flow_of(network).chains
+        self.chain_of = {name: chain for chain in self.chains for name in chain}
+        self.passes: dict[str, Value] = dict.fromkeys(self.classes, ONE)
+        self.visits: dict[Node, Value] = {}
+        self.demands: dict[Node, Value] = {}
+        edges = flow_of(network).edges
+        solved = (
+            {n: v for chain in self.chains for n, v in self._solve(chain, edges).items()}
+            if edges
+            else {}
+        )
+        for station in network.stations:
+            for name in self.classes:
+                node = (station.name, name)
+                if edges:
+                    visits = solved.get(node, ZERO)
+                elif not serves(station, name):
+                    visits = ZERO
+                else:
+                    visits = ONE if station.visits is None else for_class(station.visits, name)
+                self._record(node, visits)
+        for chain in self.chains:
+            if self.is_closed(chain) and self.think_time(chain) == 0:
+                if all(self.demand(station.name, chain) == 0 for station in network.stations):
+                    if len(self.chains) == 1 or self.population(chain) != 0:
+                        raise all_demands_zero(network, chain[0])
+
+    def is_closed(self, chain: Chain) -> bool:
+        return not isinstance(self.classes[chain[0]], Open)
+
+    def population(self, chain: Chain) -> Value:
+        return sum(w.population for name in chain if isinstance(w := self.classes[name], Closed))
+
+    def arrival_rate(self, chain: Chain) -> Value:
+        return settle(sum(w.rate for name in chain if isinstance(w := self.classes[name], Open)))
+
+    def think_time(self, chain: Chain) -> Value:
+        closed = ((name, w) for name in chain if isinstance(w := self.classes[name], Closed))
+        return lowest_terms(sum((w.think_time * self.passes[name] for name, w in closed), ZERO))
+
+    def demand(self, station: str, chain: Chain) -> Value:
+        if len(chain) == 1:
+            return self.demands[station, chain[0]]
+        return lowest_terms(sum(self.demands[station, name] for name in chain))
+
+    def values(self) -> list[Value]:
+        """Everything here that a solver may convert."""
+        return [
+            *self.visits.values(),
+            *self.demands.values(),
+            *self.passes.values(),
+            *(
+                self.demand(s.name, c)
+                for c in self.chains
+                if len(c) > 1
+                for s in self.network.stations
+            ),
+            *(
+                value
+                for chain in self.chains
+                for value in (self.think_time(chain), self.arrival_rate(chain))
+            ),
+            *(station.copies for station in self.network.stations),
+        ]
+
+    def _record(self, node: Node, visits: Value | None) -> None:
+        station = station_named(self.network, node[0])
+        demand = for_class(station.demand, node[1])
+        if visits is None:
+            if station.demand is None and not isinstance(
+                station.time or station.rate or station.service, Mapping
+            ):
+                visits = ZERO
+            else:
+                raise ModelError(
+                    f"station {describe(node)} has a service time but no visits; give them, or 0"
+                )
+        if demand is None:
+            time = visit_time(station, node[1])
+            demand = ZERO if time is None else settle(visits * time)
+        elif visits == 0 and demand != 0:
+            raise ModelError(
+                f"station {describe(node)} has demand {brief(demand)} but is never visited; "
+                "give its time instead"
+            )
+        self.visits[node], self.demands[node] = visits, demand
+
+    def _solve(self, chain: Chain, edges: Mapping[Node, Mapping[Node, Value]]) -> dict[Node, Value]:
+        """v = entries + v P. In a closed chain, the reference's equation gives way to v = 1."""
+        nodes = [node for node in edges if node[1] in chain]
+        index = {node: i for i, node in enumerate(nodes)}
+        entries = self._entries(chain)
+        copies = {node: station_named(self.network, node[0]).copies for node in nodes}
+        shares = [p for node in nodes for p in edges[node].values()]
+        domain = exact_domain([*shares, *entries.values(), *copies.values()])
+        closed = isinstance(self.classes[chain[0]], Closed)
+        rows = [{i: domain.one} for i in range(len(nodes))]
+        for source in nodes:
+            for target, share in edges[source].items():
+                if not (closed and target in entries):
+                    row, column = rows[index[target]], index[source]
+                    row[column] = row.get(column, domain.zero) - domain.convert(share)
+        try:
+            totals = solve_linear(
+                domain, rows, [domain.convert(entries.get(n, ZERO)) for n in nodes]
+            )
+        except ZeroDivisionError:
+            raise ModelError(
+                "the traffic equations have no unique solution; check the routing"
+            ) from None
+        visits = {
+            node: settle(domain.export(total / domain.convert(copies[node])))
+            for node, total in zip(nodes, totals, strict=True)
+        }
+        if len(chain) > 1:
+            starts = flow_of(self.network).starts
+            for name in chain:
+                if closed:
+                    self.passes[name] = visits.get((next(iter(starts[name])), name), ZERO)
+                    continue
+                switches = (
+                    visits[source] * copies[source] * share
+                    for source in nodes
+                    for target, share in edges[source].items()
+                    if target[1] == name != source[1]
+                )
+                arrivals = sum((share for node, share in entries.items() if node[1] == name), ZERO)
+                self.passes[name] = lowest_terms(sum(switches, arrivals))
+        return visits
+
+    def _entries(self, chain: Chain) -> dict[Node, Value]:
+        flow = flow_of(self.network)
+        if isinstance(self.classes[chain[0]], Closed):
+            (node,) = flow.sources(chain)
+            return {node: settle(station_named(self.network, node[0]).copies)}
+        total = self.arrival_rate(chain)
+        entries = {}
+        for name in chain:
+            workload = self.classes[name]
+            assert isinstance(workload, Open | Semiclosed)
+            weight = (
+                Fraction(1, len(chain)) if len(chain) == 1 or total == 0 else workload.rate / total
+            )
+            entries.update({(s, name): settle(weight * p) for s, p in flow.starts[name].items()})
+        return entries
