@@ -19,8 +19,10 @@ from symqn.model.service import (
     PhaseType,
 )
 from symqn.model.stations import Delay, Queue
-from symqn.model.workloads import Closed, Open, Semiclosed
-from symqn.solution import Solution, solve
+from symqn.model.stratified import Stratified
+from symqn.model.workloads import Closed, Mix, Open, Semiclosed
+from symqn.solution import MarkovChain, Solution, markov_chain, solve
+from symqn.solvers.markov.balance import LocalBalance, local_balance
 
 __version__ = "0.1.0"
 
@@ -33,6 +35,9 @@ __all__ = [
     "Hyperexponential",
     "Hypoexponential",
     "LimitError",
+    "LocalBalance",
+    "MarkovChain",
+    "Mix",
     "ModelError",
     "Network",
     "Open",
@@ -40,11 +45,14 @@ __all__ = [
     "Queue",
     "Semiclosed",
     "Solution",
+    "Stratified",
     "SymqnError",
     "UnstableError",
     "algorithms",
     "limits",
     "load",
+    "local_balance",
+    "markov_chain",
     "save",
     "solve",
 ]

@@ -68,6 +68,21 @@ class Domain(ABC):
     def size(self, shape: Shape) -> Size:
         """Estimate a normalizing constant before it is computed."""
 
+    def joint_size(self, shapes: Sequence[Shape]) -> Size:
+        """Estimate a sum of products with one factor of each shape."""
+        sizes = [self.size(shape) for shape in shapes]
+        together = Shape(
+            [base for shape in shapes for base in shape.bases],
+            sum(shape.degree for shape in shapes),
+            [speeds for shape in shapes for speeds in shape.speeds],
+        )
+        terms = min(math.prod(size.terms for size in sizes), self.size(together).terms)
+        return Size(terms, sum(size.bits for size in sizes))
+
+    def adopt(self, element: Element, source: "Domain") -> Element:
+        """An element of a domain that was made from some of this one's values."""
+        return self.convert(source.export(element))
+
     def clear(self, elements: Sequence[Element]) -> tuple[list[Element], Element]:
         """Ring elements that are `elements` times a common multiplier, and that multiplier."""
         return list(elements), self.one

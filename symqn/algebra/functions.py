@@ -94,6 +94,14 @@ class RationalFunctions(Domain):
             multiple *= missing
         return [x.top * (multiple / x.bottom) for x in elements], Quotient(multiple)
 
+    def adopt(self, element: Element, source: Domain) -> Element:
+        if not isinstance(source, RationalFunctions):
+            return super().adopt(element, source)
+        images = [self._variables[generator] for generator in source.generators] or [self.zero.top]
+        return Quotient(
+            *(part.compose(*images, ctx=self.context) for part in (element.top, element.bottom))
+        )
+
     def lift(self, element: fmpq_mpoly) -> Quotient:
         return Quotient(element)
 

@@ -3,7 +3,7 @@
 J. P. Buzen, "Computational Algorithms for Closed Queueing Networks with Exponential Servers".
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from operator import mul
 
@@ -39,11 +39,13 @@ def convolution(
     return [[column[n] for column in columns] for n in range(population + 1)] if table else g
 
 
-def add_queue(g: Sequence[Element], demand: Element) -> list[Element]:
+def through_queue(g: Iterable[Element], demand: Element) -> Iterator[Element]:
     """One more fixed-rate queue: g(n, m) = g(n, m-1) + demand * g(n-1, m)."""
-    return list(
-        accumulate(g, lambda fewer_jobs, fewer_stations: fewer_stations + demand * fewer_jobs)
-    )
+    return accumulate(g, lambda fewer_jobs, fewer_stations: fewer_stations + demand * fewer_jobs)
+
+
+def add_queue(g: Iterable[Element], demand: Element) -> list[Element]:
+    return list(through_queue(g, demand))
 
 
 def convolve(g: Sequence[Element], f: Sequence[Element], length: int) -> list[Element]:
@@ -63,3 +65,12 @@ def series_power(f: Sequence[Element], exponent: Element, length: int) -> list[E
         terms = (f[k] * h[n - k] * (exponent * k + (k - n)) for k in range(1, min(n + 1, len(f))))
         h.append(sum(terms, next(terms)) / n)
     return h
+
+
+def taylor_shift(f: Sequence[Element], x: Element, length: int) -> list[Element]:
+    """The first coefficients of the polynomial f(x + y), by Horner's rule over and over."""
+    falling, shifted = list(reversed(f)), []
+    for _ in range(min(length, len(f))):
+        falling = add_queue(falling, x)
+        shifted.append(falling.pop())
+    return shifted

@@ -14,7 +14,7 @@ from symqn.cli.progress_bar import showing_progress
 from symqn.errors import SymqnError
 from symqn.names import unknown
 
-_COMMANDS = ("solve", "examples")
+_COMMANDS = ("solve", "examples", "chain", "stratified")
 
 
 class Refusal(click.ClickException):

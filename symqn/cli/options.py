@@ -1,8 +1,9 @@
 """The options that say which model a command works on."""
 
+import inspect
 import re
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import reduce, wraps
 from typing import Any
 
 import click
@@ -12,8 +13,8 @@ from symqn.algebra.values import integer
 from symqn.budget import LIMITS, limits
 from symqn.errors import ModelError
 from symqn.formats.files import load
-from symqn.model.network import Network, with_population
-from symqn.model.workloads import Closed
+from symqn.model.network import Network
+from symqn.model.workloads import Closed, Mix
 from symqn.solvers.dispatch import METHODS
 
 Command = Callable[..., None]
@@ -72,65 +73,97 @@ def limit_option(command: Command) -> Command:
     return limited
 
 
-def model_options(command: Command) -> Command:
-    """Adds MODEL and the options that change it; the command gets a `network`."""
-
-    @click.argument("model", required=False)
-    @click.option(
+_MODEL_OPTIONS = (
+    click.argument("model", required=False),
+    click.option(
         "--demands",
         metavar="LIST",
         help="Instead of MODEL: the demands of single-server queues, as 1,0.6,x or cpu=1,disk=x.",
-    )
-    @click.option(
+    ),
+    click.option(
         "--population",
         "-n",
         metavar="N",
         help="The number of jobs, or a symbol; with classes, web=3,batch=2.",
-    )
-    @click.option("--think-time", metavar="Z", help="The think time of a closed network.")
-    @click.option(
+    ),
+    click.option("--think-time", metavar="Z", help="The think time of a closed network."),
+    click.option(
         "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Give a symbol a value."
-    )
+    ),
+    click.option(
+        "--mix",
+        metavar="LIST",
+        help="Instead of a population: each level's share of the time, as 2=0.3,3=0.7.",
+    ),
+    click.option(
+        "--completions", metavar="C", help="For CSV busy times or utilizations: the jobs completed."
+    ),
+    click.option(
+        "--interval", metavar="T", help="For CSV utilizations: the length of the measurement."
+    ),
+    click.option("--columns", metavar="LIST", help="For a CSV log: the columns that are devices."),
+)
+
+
+def model_options(command: Command) -> Command:
+    """Adds MODEL and the options that change it; the command gets a `network`."""
+
     @limit_option
     @wraps(command)
-    def with_network(
-        model: str | None,
-        demands: str | None,
-        population: str | None,
-        think_time: str | None,
-        settings: tuple[str, ...],
-        **options: Any,
-    ) -> None:
-        network = _network(model, demands, population, think_time)
+    def with_network(settings: tuple[str, ...], **options: Any) -> None:
+        network = _network(
+            **{name: options.pop(name) for name in inspect.signature(_network).parameters}
+        )
         command(network=network.subs(assignments(settings, "--set")), **options)
 
-    return with_network
+    return reduce(lambda inner, option: option(inner), reversed(_MODEL_OPTIONS), with_network)
 
 
 def _network(
-    model: str | None, demands: str | None, population: str | None, think_time: str | None
+    model: str | None,
+    demands: str | None,
+    population: str | None,
+    think_time: str | None,
+    mix: str | None,
+    completions: str | None,
+    interval: str | None,
+    columns: str | None,
 ) -> Network:
-    if (model is None) == (demands is None):
+    if population is not None and mix is not None:
+        raise click.UsageError("give either --population or --mix")
+    if model is not None and demands is None:
+        jobs = (
+            assignments(split_list(population), "--population")
+            if population and "=" in population
+            else population
+        )
+        chosen = None if columns is None else split_list(columns)
+        network = load(
+            model, population=jobs, completions=completions, interval=interval, columns=chosen
+        )
+    elif demands is None or (model, completions, interval, columns) != (None, None, None, None):
         raise click.UsageError(
             "give either MODEL (a file, or a name from `symqn examples`) or --demands"
         )
-    if demands is not None:
-        if population is None:
-            raise click.UsageError("--demands needs --population")
+    elif population is None and mix is None:
+        raise click.UsageError("--demands needs --population")
+    else:
         entries = split_list(demands)
         given = assignments(entries, "--demands") if "=" in demands else entries
-        return Network.from_demands(given, population, think_time or 0)
-    assert model is not None
-    network = load(model)
-    if population is not None:
-        by_class = "=" in population
-        network = with_population(
-            network, assignments(split_list(population), "--population") if by_class else population
+        network = Network.from_demands(
+            given, 1 if population is None else population, think_time or 0
         )
-    if think_time is not None:
-        if not isinstance(network.workload, Closed):
-            raise ModelError(
-                "--think-time is for a closed network of one class; change the model file instead"
-            )
-        network = network.replace(workload=network.workload.replace(think_time=think_time))
-    return network
+    if think_time is None and mix is None:
+        return network
+    workload = network.workload
+    if not isinstance(workload, Closed):
+        raise ModelError(
+            "--think-time and --mix are for a closed network of one class; "
+            "change the model file instead"
+        )
+    if mix is not None:
+        levels = assignments(split_list(mix), "--mix")
+        workload = Mix(levels, think_time=workload.think_time, reference=workload.reference)
+    return network.replace(
+        workload=workload if think_time is None else workload.replace(think_time=think_time)
+    )

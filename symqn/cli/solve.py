@@ -25,7 +25,16 @@ _WRITERS = {"table": table_text, "json": solution_json, "csv": solution_csv, "la
     default="table",
     help="The table abridges long values; the others carry them whole.",
 )
-def command(network: Network, method: str, digits: int | None, style: str) -> None:
+@click.option(
+    "--marginal",
+    "marginals",
+    multiple=True,
+    metavar="STATION",
+    help="Also give the distribution of the jobs there.",
+)
+def command(
+    network: Network, method: str, digits: int | None, style: str, marginals: tuple[str, ...]
+) -> None:
     """Solve a network and print its measures.
 
     MODEL is a model file or the name of a shipped example. A station's demand is its visits per
@@ -38,4 +47,4 @@ def command(network: Network, method: str, digits: int | None, style: str) -> No
       symqn solve kobayashi --population 10 --format json
       symqn solve central-server --set mu=10 --set p=1/2
     """
-    click.echo(_WRITERS[style](solve(network, method=method, digits=digits)))
+    click.echo(_WRITERS[style](solve(network, method=method, digits=digits), marginals))

@@ -16,13 +16,14 @@ from symqn.model.description import Description, Rule, arguments, defaults
 from symqn.model.network import Network, classes_of
 from symqn.model.routing import is_by_class
 from symqn.model.stations import Delay, Queue
-from symqn.model.workloads import Closed, Open, Semiclosed
+from symqn.model.stratified import Stratified
+from symqn.model.workloads import Closed, Mix, Open, Semiclosed
 from symqn.names import fold, unknown
 
 FORMAT = 1
 
 _STATIONS = {"queue": Queue, "delay": Delay}
-_WORKLOADS = {"closed": Closed, "open": Open, "semiclosed": Semiclosed}
+_WORKLOADS = {"closed": Closed, "open": Open, "semiclosed": Semiclosed, "mix": Mix}
 _SERVICES = {
     kind.__name__.lower(): kind
     for kind in (
@@ -34,7 +35,7 @@ _SERVICES = {
         service.Geometric,
     )
 }
-_TOP = ("format", "simultaneous", "measured", "workload", "stations", "routing")
+_TOP = ("format", "simultaneous", "measured", "workload", "stations", "routing", "stratified")
 
 
 def from_document(document: Any) -> Network:
@@ -45,6 +46,8 @@ def from_document(document: Any) -> Network:
                 f"it reads format {FORMAT}, so a later file needs a later symqn"
             )
     top = _keyed(document, _TOP, "key", "")
+    if "stratified" in top:
+        return _stratified(top)
     for section in ("workload", "stations"):
         if section not in top:
             raise ModelError(
@@ -52,7 +55,10 @@ def from_document(document: Any) -> Network:
             )
     names = list(_table(top["stations"], "[stations]"))
     workloads = _table(top["workload"], "[workload]")
-    by_class = bool(workloads) and all(isinstance(table, Mapping) for table in workloads.values())
+    by_class = bool(workloads) and all(
+        isinstance(table, Mapping) and not all(map(str.isdigit, table))
+        for table in workloads.values()
+    )
     classes = list(workloads) if by_class else []
     workload: Any = (
         {name: _workload(workloads[name], names, f"[workload.{name}]") for name in classes}
@@ -76,6 +82,13 @@ def from_document(document: Any) -> Network:
         simultaneous=top.get("simultaneous", False),
         measured=top.get("measured"),
     )
+
+
+def _stratified(top: Mapping[str, Any]) -> Network:
+    if others := sorted(top.keys() - {"format", "stratified"}):
+        raise ModelError(f"[stratified] is a whole model; remove {others[0]}")
+    options = _keyed(top["stratified"], ("station", "utilizations"), "key", "[stratified]")
+    return Stratified(options.pop("utilizations", None)).network(**options)
 
 
 def _table(given: Any, where: str) -> Mapping[str, Any]:
@@ -130,13 +143,8 @@ def _kind(
 
 def _workload(table: Any, stations: list[str], where: str) -> Any:
     keys = set(map(fold, _table(table, where)))
-    implied = (
-        "closed"
-        if "population" in keys or "rate" not in keys
-        else "semiclosed"
-        if "high" in keys
-        else "open"
-    )
+    signs = {"population": "closed", "levels": "mix", "high": "semiclosed", "rate": "open"}
+    implied = next((kind for key, kind in signs.items() if key in keys), "closed")
     kind, options = _kind(table, _WORKLOADS, implied, where)
     for key in options.keys() & {"reference", "entry"}:
         value = options[key]
@@ -240,7 +248,7 @@ def _plain(part: Any, where: str) -> Any:
             raise ModelError(f"{where} is a Python function, which a file cannot hold; give a list")
         return _plain(part.source, where)
     if isinstance(part, Mapping):
-        return {key: _plain(value, where) for key, value in part.items()}
+        return {str(key): _plain(value, where) for key, value in part.items()}
     if isinstance(part, tuple):
         return [_plain(value, where) for value in part]
     if isinstance(part, str):

@@ -1,16 +1,18 @@
 """`load` and `save`, which go by a file's extension."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from symqn.algebra.values import located
 from symqn.errors import ModelError
 from symqn.formats.disk import PathLike, write_whole
 from symqn.formats.toml_model import read_toml, toml_text
-from symqn.model.network import Network, checked_network
+from symqn.model.network import Network, checked_network, with_population
 from symqn.names import unknown
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
+_SHEETS = (".csv", ".tsv", ".tab", ".txt")
 
 
 def examples() -> dict[str, Path]:
@@ -28,15 +30,34 @@ def locate(model: PathLike) -> Path:
     return examples()[name]
 
 
-def load(path: PathLike) -> Network:
-    """Read a model file, or a shipped example by its name.
+def load(
+    path: PathLike,
+    *,
+    population: object = None,
+    completions: object = None,
+    interval: object = None,
+    columns: Sequence[str] | None = None,
+) -> Network:
+    """Read a model file, a CSV file of measurements, or a shipped example by its name.
+
+    `population` replaces the file's; a CSV file that states none has the symbol N. The others
+    are for CSV: the jobs completed in a time of `interval`, and a log's columns of devices.
 
     >>> [station.name for station in load("kobayashi").stations]
     ['cpu', 'drum', 'disk']
     """
     file = locate(path)
     with located(os.fspath(path)):
-        return read_toml(file)
+        if file.suffix.lower() in _SHEETS:
+            from symqn.formats.measured.reader import read_measurements
+
+            return read_measurements(
+                file, columns, population=population, completions=completions, interval=interval
+            )
+        if (completions, interval, columns) != (None, None, None):
+            raise ModelError("completions, interval and columns are for a CSV file of measurements")
+        network = read_toml(file)
+    return network if population is None else with_population(network, population)
 
 
 def save(network: Network, path: PathLike) -> None:

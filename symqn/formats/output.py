@@ -3,12 +3,13 @@
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.text import decimal_text, exact_text
 from symqn.present.report import results
+from symqn.solvers.markov.chain import ChainView
 from symqn.solvers.measures import Measures
 
 FORMAT = 1
@@ -26,7 +27,7 @@ def json_text(document: object) -> str:
     return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
 
 
-def solution_json(measures: Measures) -> str:
+def solution_json(measures: Measures, marginals: Sequence[str] = ()) -> str:
     document: dict[str, Any] = {
         "format": FORMAT,
         "method": measures.method,
@@ -34,7 +35,7 @@ def solution_json(measures: Measures) -> str:
         "stations": {},
         "classes": {},
     }
-    for (measure, station, job_class), value in results(measures):
+    for (measure, station, job_class), value in results(measures, marginals):
         part = document
         if job_class is not None:
             part = document["classes"].setdefault(job_class, {"system": {}, "stations": {}})
@@ -47,7 +48,7 @@ def solution_json(measures: Measures) -> str:
     return json_text(document)
 
 
-def solution_csv(measures: Measures) -> str:
+def solution_csv(measures: Measures, marginals: Sequence[str] = ()) -> str:
     rows = (
         [
             csv_name(key.job_class),
@@ -55,9 +56,27 @@ def solution_csv(measures: Measures) -> str:
             key.measure,
             *csv_value(value, measures.digits),
         ]
-        for key, value in results(measures)
+        for key, value in results(measures, marginals)
     )
     return csv_text(["class", "station", "measure", "exact", "decimal"], rows)
+
+
+def chain_json(chain: ChainView) -> str:
+    number = {state: i for i, state in enumerate(chain.states)}
+    rates = [
+        {"from": number[a], "to": number[b], **value_fields(rate)}
+        for (a, b), rate in chain.rates.items()
+    ]
+    stationary = list(map(value_fields, chain.stationary.values()))
+    return json_text(
+        {
+            "format": FORMAT,
+            "places": chain.places,
+            "states": chain.states,
+            "rates": rates,
+            "stationary": stationary,
+        }
+    )
 
 
 def csv_text(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:

@@ -63,10 +63,12 @@ class Description:
         return type(self)(**{**arguments(self), **changes})
 
     def __eq__(self, other: object) -> bool:
+        if self is other or self.__dict__.get("name") != getattr(other, "name", None):
+            return self is other
         return type(other) is type(self) and arguments(self) == arguments(other)
 
     def __hash__(self) -> int:
-        return hash((type(self), *arguments(self).values()))
+        return hash(self.__dict__.get("name") or (type(self), *arguments(self).values()))
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={_show(value)}" for name, value in arguments(self).items())

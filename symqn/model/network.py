@@ -9,6 +9,7 @@ from symqn.algebra.parser import symbol_name
 from symqn.algebra.text import brief
 from symqn.algebra.values import located, to_value
 from symqn.errors import ModelError
+from symqn.model import measurements
 from symqn.model.description import (
     Description,
     FrozenMap,
@@ -19,7 +20,7 @@ from symqn.model.description import (
 from symqn.model.flow import Flow
 from symqn.model.routing import SOLE, read_routing
 from symqn.model.stations import WORK_FIELDS, Queue, Station
-from symqn.model.workloads import Closed, Semiclosed, Workload
+from symqn.model.workloads import Closed, Mix, Semiclosed, Workload
 from symqn.names import checked_name, unknown
 
 MEASURED = ("busy_time", "utilization")
@@ -118,6 +119,51 @@ class Network(Description):
             stations, {c: Closed(n, think_time=times.get(c, 0)) for c, n in population.items()}
         )
 
+    @classmethod
+    def from_usage(
+        cls, jobs: Iterable[Mapping[str, object]], population: object, think_time: object = 0
+    ) -> "Network":
+        """A closed network from an accounting log: for each job, its time on each device.
+
+        >>> Network.from_usage([{"cpu": 1, "disk": 4}, {"cpu": 2, "disk": 0}], 3).stations
+        (Queue(name='cpu', demand='3/2'), Queue(name='disk', demand=2))
+        """
+        return cls.from_demands(measurements.mean_usage(jobs), population, think_time)
+
+    @classmethod
+    def from_busy_times(
+        cls, busy_times: Mapping[str, object], population: object, *, completions: object = None
+    ) -> "Network":
+        """A closed network from each device's total busy time.
+
+        Throughputs and times need `completions`, the number of jobs completed meanwhile.
+
+        >>> Network.from_busy_times({"cpu": 30, "disk": 45}, 3, completions=15).stations
+        (Queue(name='cpu', demand=2), Queue(name='disk', demand=3))
+        """
+        demands, measured = measurements.from_busy_times(busy_times, completions)
+        return cls.from_demands(demands, population).replace(measured=measured)
+
+    @classmethod
+    def from_utilizations(
+        cls,
+        utilizations: Mapping[str, object],
+        population: object,
+        *,
+        completions: object = None,
+        interval: object = None,
+    ) -> "Network":
+        """A closed network from each device's utilization.
+
+        Throughputs and times need `completions`, the jobs completed in a time of `interval`.
+
+        >>> shares = {"cpu": "50%", "disk": 0.75}
+        >>> Network.from_utilizations(shares, 3, completions=15, interval=60).stations
+        (Queue(name='cpu', demand=2), Queue(name='disk', demand=3))
+        """
+        demands, measured = measurements.from_utilizations(utilizations, completions, interval)
+        return cls.from_demands(demands, population).replace(measured=measured)
+
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> "Network":
         """The network with symbols replaced by name, and checked again.
 
@@ -162,6 +208,14 @@ class Network(Description):
 
     def _check_demands(self) -> None:
         """Fail early where it shows without the traffic equations; the solver checks the rest."""
+        if self.measured and not all(
+            isinstance(w, Closed) and w.think_time == 0 for w in self._classes.values()
+        ):
+            raise ModelError(
+                f"measured = {self.measured!r} leaves the unit of time unknown, so the network can "
+                "have "
+                "no think time or arrival rate; give the number of jobs completed (completions)"
+            )
         workload = self._classes.get(SOLE)
         if isinstance(workload, Closed) and workload.think_time == 0:
             if all(0 in (s.demand, s.time, s.visits) for s in self.stations):
@@ -230,9 +284,11 @@ def with_population(network: Network, population: object) -> Network:
     for name in population:
         if name not in closed:
             raise unknown("closed class", name, filter(None, closed), "population")
-    return with_workloads(
-        network, {c: closed[c].replace(population=n) for c, n in population.items()}
-    )
+    resized = {
+        c: Closed(n, think_time=closed[c].think_time, reference=closed[c].reference)
+        for c, n in population.items()
+    }
+    return with_workloads(network, resized)
 
 
 def symbol_named(network: Network, key: object) -> Expr:
@@ -273,8 +329,10 @@ def _named_classes(workload: Any) -> dict[str, Workload]:
     for name, value in classes.items():
         if not isinstance(value, Workload):
             raise ModelError(f"{brief(value)} is not a workload; give Closed, Open or Semiclosed")
-        if isinstance(value, Semiclosed) and len(classes) > 1:
-            raise ModelError(f"class {name!r} is semiclosed, so it must be the only class")
+        if isinstance(value, Semiclosed | Mix) and len(classes) > 1:
+            raise ModelError(
+                f"class {name!r} is a {type(value).__name__}, so it must be the only class"
+            )
     return classes
 
 

@@ -79,6 +79,10 @@ class Erlang(Service):
     def __init__(self, stages: object, mean: object) -> None:
         self._set(stages=integer(stages, "Erlang: stages", 1), mean=positive(mean, "Erlang: mean"))
 
+    @cached_property
+    def _stage_times(self) -> tuple[Value, ...]:
+        return (self.mean / self.stages,) * self.stages
+
     def _stages(self) -> Stages:
         return _in_series((self.stages / self.mean,) * self.stages, (ONE,) * (self.stages - 1))
 

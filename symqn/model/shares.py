@@ -30,6 +30,8 @@ def check_sum(shares: Collection[Value], where: str, *, may_leave: bool = False)
 def _advice(shares: list[Value]) -> str:
     if not all(isinstance(share, Fraction) for share in shares):
         return f"write the last one as {brief(1 - sum(shares[:-1], ZERO))}"
+    if not shares:
+        return "list at least one"
     if sum(shares) == 100:
         return "write 45% as 0.45"
     for denominator in range(2, 50):

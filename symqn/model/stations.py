@@ -9,7 +9,7 @@ from symqn.algebra.text import brief
 from symqn.algebra.values import count, integer, nonnegative, positive, to_value
 from symqn.errors import ModelError
 from symqn.model.description import Description, FrozenMap, Rule, is_list, listed, refuse_unknown
-from symqn.model.service import Service
+from symqn.model.service import Service, stage_count
 from symqn.names import checked_name, fold, unknown
 
 DISCIPLINES = ("fcfs", "ps", "lcfs-pr")
@@ -174,6 +174,29 @@ def _levels_off(rule: Rule) -> int | None:
     }
     free = rule.source.xreplace({atom: sympy.Dummy() for atom in caps}).has(rule.variable)
     return None if free else max(1, *caps.values())
+
+
+def stage_state(station: Station, state: object) -> int | tuple[int, ...]:
+    """A stage-level state of one class's jobs at a station, checked."""
+    where = f"the state of station {station.name!r}"
+    if not is_list(state):
+        return integer(state, where)
+    if not isinstance(station.service, Service):
+        raise ModelError(
+            f"station {station.name!r} has no service with stages; give a number of jobs"
+        )
+    entries = tuple(integer(entry, where) for entry in state)  # type: ignore[attr-defined]
+    stages = stage_count(station.service)
+    if station.discipline == "ps" and len(entries) != stages:
+        raise ModelError(
+            f"{where} = {brief(state)} must list the jobs in each of its {stages} stages"
+        )
+    least = int(station.discipline == "lcfs-pr")
+    if station.discipline != "ps" and not all(least <= entry <= stages for entry in entries):
+        raise ModelError(
+            f"{where} = {brief(state)} must list a stage from {least} to {stages} for each job"
+        )
+    return entries
 
 
 def _by_class(given: object, check: Callable[[object, str], Any], where: str) -> Any:

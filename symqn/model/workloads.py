@@ -1,9 +1,10 @@
 """Where the jobs come from: a closed, open or semiclosed workload."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from symqn.algebra.arithmetic import ONE, Expr, Value
+from symqn.algebra.text import brief
 from symqn.algebra.values import count, integer, nonnegative, probability
 from symqn.errors import ModelError
 from symqn.model.description import Description, FrozenMap, Rule, is_list, listed, refuse_unknown
@@ -39,6 +40,39 @@ class Closed(Description):
             think_time=nonnegative(think_time, "think_time"),
             reference=None if reference is None else checked_name(reference, "reference station"),
         )
+
+
+class Mix(Closed):
+    """A multiprogramming level that varies: `levels` maps each one to its share of the time.
+
+    Measures are the time-weighted ones of the levels, and times follow from them by Little's law.
+
+    >>> Mix({2: "30%", 3: "70%"})
+    Mix(levels={2: '3/10', 3: '7/10'})
+    """
+
+    levels: Mapping[int, Value]
+
+    def __init__(
+        self,
+        levels: object,
+        *,
+        think_time: object = 0,
+        reference: str | None = None,
+        **others: object,
+    ) -> None:
+        refuse_unknown(Mix, others, "workload")
+        if not isinstance(levels, Mapping):
+            raise ModelError(
+                f"levels = {brief(levels)} must map each population to its share of the time"
+            )
+        shares = {
+            integer(k, "a level"): probability(p, f"the share of level {k}")
+            for k, p in levels.items()
+        }
+        check_sum(shares.values(), "levels")
+        super().__init__(max(shares), think_time=think_time, reference=reference)
+        self._set(levels=FrozenMap(dict(sorted(shares.items()))))
 
 
 class Open(Description):
@@ -96,8 +130,10 @@ class Semiclosed(Description):
 Workload = Closed | Open | Semiclosed
 
 
-def levels(workload: Closed | Semiclosed) -> range:
+def levels(workload: Closed | Semiclosed) -> Sequence[int]:
     """The populations that can occur, where the work needs them as numbers."""
+    if isinstance(workload, Mix):
+        return list(workload.levels)
     if isinstance(workload, Closed):
         population = integer(workload.population, "population")
         return range(population, population + 1)

@@ -1,5 +1,6 @@
 """Chooses what a reader sees of each measure: short values whole, long ones abridged."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from symqn.algebra.arithmetic import Value, height, settle
 from symqn.algebra.text import decimal_text, exact_text
 from symqn.errors import UndefinedError
 from symqn.model.network import is_rational
-from symqn.present.report import Key, keys
+from symqn.present.report import Key, distributions, keys
 from symqn.progress import track
 from symqn.solvers.closed import ClosedAnalysis
 from symqn.solvers.measures import Measures, analysis_of
@@ -31,7 +32,7 @@ class Sheet(NamedTuple):
     """Lines of a left side, words, and a right side that explain what the cells use."""
 
 
-def sheet(measures: Measures) -> Sheet:
+def sheet(measures: Measures, marginals: Sequence[str] = ()) -> Sheet:
     analysis = analysis_of(measures)
     in_g = None
     if (
@@ -60,6 +61,7 @@ def sheet(measures: Measures) -> Sheet:
                 cells[key] = Cell(in_g.formula(key), None)
         except UndefinedError:
             continue
+    cells.update({key: cell(p, measures.digits) for key, p in distributions(measures, marginals)})
     legend = [] if in_g is None else in_g.legend()
     if in_g and legend and cells[Key("G")].exact is not None:
         legend.insert(0, (in_g.one_fewer, "=", measures.G(in_g.one_fewer.args[0])))

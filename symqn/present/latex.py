@@ -1,6 +1,6 @@
 """A solution as LaTeX: abridged for a notebook, whole for a document. It needs amsmath."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from symqn.algebra.tex import decimal_tex, exact_tex, math_text
 from symqn.algebra.text import decimal_text
@@ -18,9 +18,9 @@ def notebook_latex(measures: Measures) -> str:
     return f"$\\displaystyle {_array(measures, cells, lines)}$"
 
 
-def whole_latex(measures: Measures) -> str:
+def whole_latex(measures: Measures, marginals: Sequence[str] = ()) -> str:
     cells = {}
-    for key, value in results(measures):
+    for key, value in results(measures, marginals):
         decimal = decimal_text(value, measures.digits or 6)
         if measures.digits is None:
             cells[key] = Cell(value, None if getattr(value, "denominator", 0) == 1 else decimal)

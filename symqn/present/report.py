@@ -1,6 +1,6 @@
 """The standard measures of a solution, in the order in which every output lists them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from symqn.algebra.arithmetic import Value
@@ -9,7 +9,7 @@ from symqn.errors import UndefinedError
 from symqn.model.network import Network, classes_of, sole_workload
 from symqn.model.routing import SOLE
 from symqn.model.stations import Station
-from symqn.model.workloads import Closed, Open, Semiclosed, Workload
+from symqn.model.workloads import Closed, Mix, Open, Semiclosed, Workload
 from symqn.progress import track
 from symqn.solvers.measures import Measures
 
@@ -48,20 +48,32 @@ def keys(network: Network) -> list[Key]:
     return found
 
 
-def results(measures: Measures) -> Iterator[tuple[Key, Value]]:
-    """Every standard measure that the model determines."""
+def distributions(measures: Measures, marginals: Sequence[str]) -> Iterator[tuple[Key, Value]]:
+    """A semiclosed network's population, and the jobs at the stations that were asked for."""
+    if isinstance(sole_workload(measures.network), Semiclosed):
+        yield from ((Key(f"P(K={k})"), p) for k, p in measures.population_distribution().items())
+    for station in marginals:
+        marginal = measures.marginal(station)
+        entries = enumerate(marginal) if isinstance(marginal, list) else [("k", marginal)]
+        yield from ((Key(f"P(n={k})", station), p) for k, p in entries)
+
+
+def results(measures: Measures, marginals: Sequence[str] = ()) -> Iterator[tuple[Key, Value]]:
+    """Every standard measure that the model determines, then the distributions."""
     for key in track(keys(measures.network), "measures"):
         try:
             yield key, key.of(measures)
         except UndefinedError:
             continue
+    yield from distributions(measures, marginals)
 
 
 def headline(measures: Measures) -> str:
     network = measures.network
     workload = sole_workload(network)
     if workload is not None:
-        kind = f"{type(workload).__name__} network, {describe_workload(workload)}"
+        kind = "Closed" if isinstance(workload, Closed) else type(workload).__name__
+        kind += f" network, {describe_workload(workload)}"
     else:
         kinds = {type(w).__name__ for w in classes_of(network).values()}
         kind = kinds.pop() if len(kinds) == 1 else "Mixed"
@@ -72,9 +84,11 @@ def headline(measures: Measures) -> str:
 def describe_workload(workload: Workload) -> str:
     if isinstance(workload, Open):
         return f"arrival rate {brief(workload.rate)}"
-    if isinstance(workload, Closed):
+    if isinstance(workload, Closed) and not isinstance(workload, Mix):
         thinking = "" if workload.think_time == 0 else f", think time {brief(workload.think_time)}"
         return f"{brief(workload.population)} job{'s' * (workload.population != 1)}{thinking}"
+    if isinstance(workload, Mix):
+        return f"a mix of {min(workload.levels)} to {workload.population} jobs"
     return f"{brief(workload.low)} to {brief(workload.high)} jobs"
 
 

@@ -1,20 +1,20 @@
 """A solution as a table for a terminal."""
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from symqn.algebra.text import exact_text
 from symqn.model.network import classes_of
 from symqn.present.cells import Cell, sheet
 from symqn.present.grid import grid, width_of
 from symqn.present.report import Key, describe_workload, headline, station_label
-from symqn.solvers.measures import Measures
+from symqn.solvers.measures import Measures, missing_scale
 
 _TOO_LONG = "(too long to show here; --format json has it whole)"
 
 
-def table_text(measures: Measures) -> str:
-    cells, legend = sheet(measures)
+def table_text(measures: Measures, marginals: Sequence[str] = ()) -> str:
+    cells, legend = sheet(measures, marginals)
     parts = [headline(measures)]
     for name in dict.fromkeys(key.job_class for key in cells):
         if name is not None:
@@ -28,6 +28,8 @@ def table_text(measures: Measures) -> str:
             for a, words, b in legend
         )
         parts.append("\n".join(lines))
+    if measures.network.measured:
+        parts.append(f"No throughputs or times: {missing_scale(measures.network)}.")
     if measures.conditions:
         parts.append(f"Stable if {' and '.join(map(exact_text, measures.conditions))}")
     return "\n\n".join([*parts, *measures.notes])

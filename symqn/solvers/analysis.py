@@ -1,14 +1,19 @@
 """What every solver answers, in its own domain. `Measures` builds the users' measures on it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
-from symqn.algebra.arithmetic import Expr, Value
+from symqn.algebra.arithmetic import Expr, Value, capped
 from symqn.algebra.domain import Arithmetic, Domain, Element, exact_domain
+from symqn.algebra.text import brief
+from symqn.budget import require
 from symqn.errors import UndefinedError
 from symqn.model.network import Network
+from symqn.model.service import stage_times
 from symqn.model.stations import Delay, Station
 from symqn.solvers.memo import memo
 from symqn.solvers.traffic import Chain, Loads
@@ -27,7 +32,7 @@ class Request:
 
 
 class Formula(NamedTuple):
-    """An answer that is already a SymPy expression, such as a distribution with no last entry."""
+    """An answer that lies outside the domain, such as exp(-2) or a distribution in `k`."""
 
     expression: Expr
 
@@ -106,9 +111,8 @@ class Analysis(ABC):
         return self.at_least(station, 1, None)
 
     def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
-        return self.domain.one - self.total(
-            self.joint({station: k}, job_class) for k in range(jobs)
-        )
+        require("seconds", capped(jobs) ** 2 * 1e-7, f"P(n >= {brief(jobs)})")
+        return self._one_plus([(-1, self.joint({station: k}, job_class)) for k in range(jobs)])
 
     def moment(self, station: Station, order: int, job_class: str | None) -> Element:
         marginal = self.marginal(station, job_class)
@@ -116,13 +120,69 @@ class Analysis(ABC):
 
     def overlap(self, a: Station, b: Station, job_class: str | None) -> Element:
         empty = [self.joint(jobs, job_class) for jobs in ({a: 0}, {b: 0}, {a: 0, b: 0})]
-        return self.domain.one - empty[0] - empty[1] + empty[2]
+        return self._one_plus(list(zip((-1, -1, 1), empty, strict=True)))
+
+    def _one_plus(self, terms: list[tuple[int, Element]]) -> Element:
+        """One plus a signed sum of probabilities, of which some may be formulas."""
+        plain = self.domain.one + self.total(
+            p * sign for sign, p in terms if not isinstance(p, Formula)
+        )
+        formulas = [sign * p.expression for sign, p in terms if isinstance(p, Formula)]
+        return Formula(sum(formulas, self.export(plain))) if formulas else plain
+
+    def stage_probability(self, states: Mapping[Station, int | tuple[int, ...]]) -> Element:
+        """Chandy's product form: given the jobs at a station, their stages are independent."""
+        factor, jobs = self.domain.one, {}
+        for station, state in states.items():
+            if isinstance(state, int):
+                jobs[station] = state
+                continue
+            if station.discipline != "ps" and (
+                station.discipline == "fcfs" or station.servers != 1
+            ):
+                raise UndefinedError(
+                    f"station {station.name!r} is {station.discipline}, for which the product form "
+                    "gives no stages; solve with method='markov'"
+                )
+            times = [self.domain.convert(time) for time in stage_times(station.service)]
+            counts = state
+            if station.discipline == "ps":
+                factor *= math.prod(map(math.comb, accumulate(counts), counts))
+            else:
+                counts = tuple(map(state.count, range(1, len(times) + 1)))
+            for time, count in zip(times, counts, strict=True):
+                factor *= (time / self.total(times)) ** count
+            jobs[station] = len(state) if station.discipline != "ps" else sum(counts)
+        joint = self.joint(jobs, None)
+        return (
+            Formula(joint.expression * self.export(factor))
+            if isinstance(joint, Formula)
+            else joint * factor
+        )
+
+    def export(self, element: Element) -> Value:
+        return self.domain.export(element)
 
     def loss(self, job_class: str | None) -> Element:
         """The share of arrivals that are lost."""
         if all(map(self.loads.is_closed, self.loads.chains)):
             raise UndefinedError("a closed network has no arrivals to lose")
         return self.domain.zero
+
+    def semiclosed_loss(self, rates: list[Element], low: int) -> Element:
+        """With `rates` for K = low..high-1. Jobs go on arriving at `high`, at the last rate."""
+        if not rates:
+            return self.domain.one
+        shares = self.population_distribution()
+        offered = [
+            rate * shares.get(k, self.domain.zero)
+            for k, rate in enumerate([*rates, rates[-1]], low)
+        ]
+        return (
+            self.domain.zero
+            if self.domain.is_zero(offered[-1])
+            else offered[-1] / self.total(offered)
+        )
 
     def population_distribution(self) -> dict[int, Element]:
         raise UndefinedError(

@@ -1,7 +1,7 @@
 """Closed single-class networks in product form. Each measure is a ratio of two coefficients."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from symqn.algebra.arithmetic import Value
@@ -107,7 +107,7 @@ class ClosedAnalysis(ProductForm):
         super().__init__(request)
         (workload,) = self.loads.classes.values()
         assert isinstance(workload, Closed | Semiclosed)
-        self.levels = levels(workload)
+        self.levels: Sequence[int] = levels(workload)
         self.population = self.levels[-1]
         (chain,) = self.loads.chains
         demands = {

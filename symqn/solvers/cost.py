@@ -53,3 +53,15 @@ def require_work(size: Size, seconds: float, held: float, what: str) -> None:
     """Refuse work that takes too long, or that holds `held` elements and so too much memory."""
     require("megabytes", held * megabytes(size), what, advice(size))
     require("seconds", seconds, what, advice(size))
+
+
+def require_chain(size: Size, states: int, width: int) -> None:
+    """Refuse a stationary distribution whose weights have this size."""
+    what = f"the stationary distribution of {states:,} states"
+    if size.terms > 1:
+        require("terms", size.terms / 20, what, SYMBOLIC_ADVICE)  # the bound is a generous one
+        require("seconds", states * width**2 * size.terms * 2e-8, what, SYMBOLIC_ADVICE)
+    else:
+        lifting = size.bits / 29 * states * (2e-6 + 3e-9 * width) + 3e-9 * states * width**2
+        require("seconds", lifting, what, "Make the chain smaller or its rates shorter")
+    require("megabytes", 3 * states * megabytes(size) / (1 + 20 * (size.terms > 1)), what)

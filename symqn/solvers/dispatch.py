@@ -1,13 +1,17 @@
 """Picks the solver for a network."""
 
 from symqn.algebra.domain import Arithmetic, exact_domain
-from symqn.model.network import Network
+from symqn.errors import LimitError, ModelError
+from symqn.model.network import Network, sole_workload
+from symqn.model.workloads import Closed, Mix, Semiclosed
 from symqn.names import unknown
 from symqn.solvers import closed
 from symqn.solvers.analysis import Analysis, Request
+from symqn.solvers.levels import MixAnalysis, SemiclosedAnalysis
+from symqn.solvers.product_form import obstacles, slot_notes
 from symqn.solvers.traffic import Loads
 
-METHODS = ("auto", *closed.METHODS)
+METHODS = ("auto", *closed.METHODS, "linear-forms", "markov")
 
 
 def analyse(
@@ -18,4 +22,50 @@ def analyse(
 ) -> Analysis:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    return closed.ClosedAnalysis(Request(network, Loads(network), method, arithmetic, earlier))
+    request = Request(network, Loads(network), method, arithmetic, earlier)
+    notes = slot_notes(request.loads)
+    obstacle = next(obstacles(request.loads), None)
+    analysis = (
+        _by_product_form(request)
+        if obstacle is None and method != "markov"
+        else _by_chain(request, obstacle)
+    )
+    analysis.notes += notes
+    return analysis
+
+
+def _by_product_form(request: Request) -> Analysis:
+    workload = sole_workload(request.network)
+    if isinstance(workload, Closed | Semiclosed) and request.method == "linear-forms":
+        if type(workload) is not Closed:
+            raise ModelError("method 'linear-forms' takes fixed populations; use 'convolution'")
+    elif isinstance(workload, Mix):
+        return MixAnalysis(request)
+    elif isinstance(workload, Semiclosed):
+        return SemiclosedAnalysis(request)
+    elif isinstance(workload, Closed):
+        return closed.ClosedAnalysis(request)
+    from symqn.solvers.bcmp.analysis import BcmpAnalysis
+
+    return BcmpAnalysis(request)
+
+
+def _by_chain(request: Request, obstacle: str | None) -> Analysis:
+    from symqn.solvers.markov.analysis import MarkovAnalysis
+
+    if obstacle is None:
+        return MarkovAnalysis(
+            request, lambda: _by_product_form(Request(request.network, request.loads))
+        )
+    reason = f"{obstacle}, so the network has no product form"
+    if request.method not in ("auto", "markov"):
+        raise ModelError(f"method {request.method!r} does not apply: {reason}; use 'markov'")
+    try:
+        analysis = MarkovAnalysis(request, None)
+    except (ModelError, LimitError) as error:
+        hint = (
+            '. With discipline = "ps" only the mean times count' if " and its " in obstacle else ""
+        )
+        raise type(error)(f"{reason}, and {error}{hint}") from None
+    analysis.notes += (f"Solved by the Markov chain: {reason}.",)
+    return analysis

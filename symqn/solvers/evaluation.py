@@ -13,8 +13,6 @@ Question = Callable[[Analysis], Any]
 
 
 def each(answer: Any, convert: Callable[[Element], Value]) -> Any:
-    if isinstance(answer, Formula):
-        return answer.expression
     if isinstance(answer, list):
         return [convert(element) for element in answer]
     if isinstance(answer, dict):
@@ -30,5 +28,8 @@ class Exact:
         self._finish = settle if is_rational(network) else to_sympy
 
     def ask(self, question: Question) -> Any:
-        export = self.analysis.domain.export
-        return each(question(self.analysis), lambda element: self._finish(export(element)))
+        export = self.analysis.export
+        answer = question(self.analysis)
+        if isinstance(answer, Formula):
+            return self._finish(answer.expression)
+        return each(answer, lambda element: self._finish(export(element)))

@@ -16,7 +16,9 @@ from symqn.model.network import (
     sole_workload,
     station_named,
     with_population,
+    with_workloads,
 )
+from symqn.model.stations import stage_state
 from symqn.model.workloads import Closed, Semiclosed
 from symqn.names import unknown
 from symqn.solvers.analysis import Analysis
@@ -254,6 +256,59 @@ class Measures:
         name = self._class(job_class)
         return self._ask(lambda a: a.joint(state, name) if state else a.domain.one)
 
+    def stage_probability(self, states: Mapping[str, object]) -> Value:
+        """The probability of stage-level states, for one class; other stations are summed over.
+
+        A station's state is a number of jobs or, if it has a `service`, a list. Under "ps" and at
+        a `Delay` it lists the jobs in each stage. Otherwise it lists each job's stage, counted
+        from 1, with those in service first and 0 for one that has not started.
+
+        >>> import symqn as qn
+        >>> cpu = qn.Queue("cpu", service=qn.Hypoexponential([1, 2]), discipline="ps")
+        >>> qn.solve(qn.Network([cpu], qn.Closed(2))).stage_probability({"cpu": [1, 1]})
+        Fraction(4, 9)
+        """
+        if len(classes_of(self._network)) > 1:
+            raise ModelError("stage_probability takes one class; with several, read markov_chain")
+        stations = {station_named(self._network, name): state for name, state in states.items()}
+        checked = {station: stage_state(station, state) for station, state in stations.items()}
+        return self._ask(lambda a: a.stage_probability(checked) if checked else a.domain.one)
+
+    def population_distribution(self) -> dict[int, Value]:
+        """The probability of each number K of jobs in the whole network, where K has a bound.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.load("semiclosed")).population_distribution()
+        {1: Fraction(180, 359), 2: Fraction(114, 359), 3: Fraction(65, 359)}
+        """
+        distribution: dict[int, Value] = self._ask(lambda a: a.population_distribution())
+        return distribution
+
+    def loss(self, *, job_class: str | None = None) -> Value:
+        """The share of arrivals lost at a semiclosed network's `high`, or at a full station.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.load("semiclosed")).loss()
+        Fraction(65, 359)
+        """
+        name = self._class(job_class)
+        return self._ask(lambda a: a.loss(name))
+
+    def with_workload(self, **changes: object) -> Self:
+        """The solution with other workload arguments, such as `rate`, `low` or `population`.
+
+        The table of G (the R array) is used again unless the population grows beyond it.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.load("semiclosed")).with_workload(rate=2, high=2).loss()
+        Fraction(19, 34)
+        """
+        workload = sole_workload(self._network)
+        if workload is None:
+            raise ModelError("the network has several workloads; use network.replace(workload=...)")
+        (name,) = classes_of(self._network)
+        return self._like(with_workloads(self._network, {name: workload.replace(**changes)}))
+
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Self:
         """The solution with symbols replaced by name. Give a mapping for a name such as "lambda".
 
@@ -289,18 +344,15 @@ class Measures:
 
     def _need_scale(self, what: str) -> None:
         if self._network.measured is not None:
-            given, missing = {
-                "busy_time": ("busy times", "the number of jobs completed (completions)"),
-                "utilization": (
-                    "utilizations",
-                    "the number of jobs completed (completions) and the length of the interval "
-                    "(interval)",
-                ),
-            }[self._network.measured]
-            raise UndefinedError(
-                f"{given} fix the demands only up to a factor, so {what} is unknown; "
-                f"the missing measurement is {missing}"
-            )
+            raise UndefinedError(f"{what} is unknown: {missing_scale(self._network)}")
+
+
+def missing_scale(network: Network) -> str:
+    given = "busy times" if network.measured == "busy_time" else "utilizations"
+    return (
+        f"{given} fix the demands only up to a factor; the missing measurement is the number of "
+        f"jobs completed (completions){' in a known time (interval)' * (given == 'utilizations')}"
+    )
 
 
 def _little(analysis: Analysis, jobs: Element, rate: Element) -> Element:

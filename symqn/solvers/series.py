@@ -1,7 +1,7 @@
 """Each station's power series f(z) = f(0) + f(1) z + ..., whose product generates G."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, zip_longest
 from operator import mul
 
@@ -18,7 +18,7 @@ THINKING = ""
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """numerator(z) · exp(delay · z) / (1 - pole · z)^order. `root` is the pole before scaling."""
+    """numerator(z), times exp(delay · z) or over (1 - pole · z)^order. `root` names the pole."""
 
     numerator: Sequence[Element]
     delay: Element = None
@@ -26,19 +26,23 @@ class Series:
     root: Value | None = None
     order: int = 0
 
-    def weighted(self) -> "Series":
-        """z f'(z), whose coefficients are k f(k)."""
-        top = [c * k for k, c in enumerate(self.numerator)]
-        shifted = [self.numerator[0] * 0, *self.numerator]
+    def times(self, factor: Element) -> "Series":
+        return replace(self, numerator=[c * factor for c in self.numerator])
+
+    def derivative(self) -> "Series":
+        top = [c * k for k, c in enumerate(self.numerator)][1:] or [self.numerator[0] * 0]
         if self.delay is not None:
-            top = _add(top, [c * self.delay for c in shifted])
+            top = _add(top, (c * self.delay for c in self.numerator))
         if self.pole is None:
             return Series(top, self.delay)
-        top = _add(
-            convolve(top, [1, -self.pole], len(top) + 1),
-            [c * self.pole * self.order for c in shifted],
-        )
-        return Series(top, self.delay, self.pole, self.root, self.order + 1)
+        top = convolve(top, [1, -self.pole], len(self.numerator))
+        top = _add(top, (c * self.pole * self.order for c in self.numerator))
+        return replace(self, numerator=top, order=self.order + 1)
+
+    def weighted(self) -> "Series":
+        """z f'(z), whose coefficients are k f(k)."""
+        slope = self.derivative()
+        return replace(slope, numerator=[self.numerator[0] * 0, *slope.numerator])
 
 
 def _add(left: Iterable[Element], right: Iterable[Element]) -> list[Element]:
@@ -70,7 +74,8 @@ class Factors:
             self._classify(self.stations[name], demand)
         speeds = [value for values in self._speeds.values() for value in values]
         bases = [*self._loaded.values(), *self._roots.values(), *self._delays.values()]
-        self.domain = arithmetic([*bases, *speeds, *(s.copies for s in demands), *others])
+        self.values = [*bases, *speeds, *(s.copies for s in demands), *others]
+        self.domain = arithmetic(self.values)
         converted = [self.domain.convert(base) for base in bases]
         self._bases, self.scale = self.domain.clear(converted)
         scaled = map(self.domain.lift, self._bases)

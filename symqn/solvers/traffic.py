@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import Any
 
 from symqn.algebra.arithmetic import ONE, ZERO, Value, settle
 from symqn.algebra.domain import exact_domain, lowest_terms
 from symqn.algebra.linear import solve_linear
 from symqn.algebra.text import brief
 from symqn.errors import ModelError
+from symqn.model.description import expressions
 from symqn.model.network import Network, all_demands_zero, classes_of, flow_of, station_named
 from symqn.model.routing import Node, describe
+from symqn.model.service import Service, stage_times
 from symqn.model.stations import for_class, serves, visit_time
 from symqn.model.workloads import Closed, Open, Semiclosed
 
@@ -56,7 +59,15 @@ class Loads:
     def is_closed(self, chain: Chain) -> bool:
         return not isinstance(self.classes[chain[0]], Open)
 
-    def population(self, chain: Chain) -> Value:
+    def is_empty(self, chain: Chain) -> bool:
+        """Whether the chain never has a job."""
+        if isinstance(self.classes[chain[0]], Semiclosed):
+            return False
+        return bool(
+            (self.population(chain) if self.is_closed(chain) else self.arrival_rate(chain)) == 0
+        )
+
+    def population(self, chain: Chain) -> Any:
         return sum(w.population for name in chain if isinstance(w := self.classes[name], Closed))
 
     def arrival_rate(self, chain: Chain) -> Value:
@@ -89,6 +100,13 @@ class Loads:
                 for value in (self.think_time(chain), self.arrival_rate(chain))
             ),
             *(station.copies for station in self.network.stations),
+            *(
+                time
+                for station in self.network.stations
+                if isinstance(station.service, Service)
+                and list(expressions(station.service, range(0)))
+                for time in stage_times(station.service)
+            ),
         ]
 
     def _record(self, node: Node, visits: Value | None) -> None:

@@ -1,0 +1,47 @@
+"""`symqn chain`."""
+
+import click
+
+from symqn.cli.options import model_options
+from symqn.formats.output import chain_json
+from symqn.model.network import Network
+from symqn.present.chain import chain_text
+from symqn.solution import markov_chain
+from symqn.solvers.markov.balance import local_balance
+
+
+@click.command("chain")
+@model_options
+@click.option(
+    "--local-balance",
+    "check",
+    is_flag=True,
+    help="Only check local balance; exit with 1 if it fails.",
+)
+@click.option(
+    "--rows",
+    type=click.IntRange(1),
+    default=30,
+    show_default=True,
+    help="States to show in the table.",
+)
+@click.option(
+    "--format", "style", type=click.Choice(["table", "json"], case_sensitive=False), default="table"
+)
+def command(network: Network, check: bool, rows: int, style: str) -> None:
+    """Print a network's Markov chain: its balance equations and their exact solution.
+
+    A state has an entry for each station. It is a number of jobs, or in brackets the stages or
+    classes of the jobs there, those in service first.
+
+    \b
+    Examples:
+      symqn chain hyperexponential
+      symqn chain central-server --local-balance
+    """
+    if check:
+        result = local_balance(network)
+        click.echo(str(result))
+        raise SystemExit(0 if result.holds else 1)
+    chain = markov_chain(network)
+    click.echo(chain_json(chain) if style == "json" else chain_text(chain, rows))

@@ -1,0 +1,1 @@
+"""CSV files of measurements: an accounting log, or a table of devices."""

@@ -1,0 +1,142 @@
+"""CSV as spreadsheets save it: any delimiter, either decimal mark, blank rows and comments."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import cache
+from itertools import chain, islice
+from typing import NamedTuple
+
+from symqn.errors import ModelError
+from symqn.formats.disk import PathLike, open_text
+
+_DELIMITERS = "\t;,|"
+_SAMPLE_LINES = 200
+
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([., '’\u00a0\u202f])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
+)
+
+
+class Row(NamedTuple):
+    """Cells without their padding. `number` counts rows as a spreadsheet does."""
+
+    number: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def place(self, column: int) -> str:
+        letters, rest = "", column + 1
+        while rest:
+            rest, letter = divmod(rest - 1, 26)
+            letters = chr(ord("A") + letter) + letters
+        return f"cell {letters}{self.number} (line {self.number}, {self.cell(column)[:40]!r})"
+
+
+def _bare(text: str) -> str:
+    return text.replace("−", "-").removeprefix("'").removesuffix("%").rstrip()
+
+
+def is_number(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text := _bare(text)) or _GROUPED.fullmatch(text))
+
+
+class Sheet:
+    """Reads a file row by row, in constant memory, as often as asked."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._path = path
+        self.delimiter = ","
+        self._is_decimal = cache(self._shows_decimal_mark)
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that hold something, without their trailing empty cells."""
+        with open_text(self._path) as file:
+            sample = list(islice(file, _SAMPLE_LINES))
+            if sample:
+                sample[0] = sample[0].lstrip("\ufeff")
+            if sample and (declared := re.fullmatch(r'"?sep=(.)"?\s*', sample[0], re.IGNORECASE)):
+                self.delimiter, sample[0] = declared[1], "\n"
+            else:
+                self.delimiter = max(
+                    _DELIMITERS, key=lambda delimiter: _regularity(sample, delimiter)
+                )
+            reader = csv.reader(
+                chain(sample, file), delimiter=self.delimiter, skipinitialspace=True
+            )
+            try:
+                for number, raw in enumerate(reader, 1):
+                    cells = [cell.strip() for cell in raw]
+                    while cells and cells[-1] in ("", "\x1a"):
+                        cells.pop()
+                    if cells and not (
+                        cells[0][:1] == "#"
+                        and len(cells[0]) > 1
+                        and not any(map(is_number, [cells[0][1:], *cells[1:]]))
+                    ):
+                        yield Row(number, cells)
+            except csv.Error as error:
+                raise ModelError(f"line {reader.line_num} is not CSV: {error}") from None
+
+    def number(self, row: Row, column: int) -> Decimal:
+        """A cell's exact value; 45% is 0.45."""
+        cell = row.cell(column)
+        text = _bare(cell)
+        if _EITHER.fullmatch(text):
+            text = self._decide(text, row, column)
+        elif not _PLAIN.fullmatch(text):
+            text = self._ungroup(text, row, column)
+        value = Decimal(text.replace(",", "."))
+        if cell[-1] != "%":
+            return value
+        sign, digits, exponent = value.as_tuple()
+        return Decimal((sign, digits, int(exponent) - 2))
+
+    def _ungroup(self, text: str, row: Row, column: int) -> str:
+        grouped = _GROUPED.fullmatch(text)
+        if grouped is None:
+            fault = "is not a number" if text else "is empty"
+            raise ModelError(f"{row.place(column)} {fault}; write a plain number, such as 0 or 2.5")
+        return text.replace(grouped[1], "")
+
+    def _decide(self, text: str, row: Row, column: int) -> str:
+        """1,234 is a decimal or a thousand. The file's other cells tell which."""
+        mark, other = (",", ".") if "," in text else (".", ",")
+        if self._is_decimal(mark) != self._is_decimal(other):
+            return text if self._is_decimal(mark) else text.replace(mark, "")
+        if not self._is_decimal(mark) and (mark == "." or self.delimiter == ";"):
+            return text
+        raise ModelError(
+            f"{row.place(column)} may be {text.replace(',', '.')} or {text.replace(mark, '')}; "
+            "write it without a thousands separator, or with a fourth decimal"
+        )
+
+    def _shows_decimal_mark(self, mark: str) -> bool:
+        """Whether some cell can only be read with this as its decimal mark."""
+        for row in self.rows():
+            for text in (_bare(cell) for cell in row.cells if mark in cell):
+                if _PLAIN.fullmatch(text):
+                    if not _EITHER.fullmatch(text) and not text.endswith(mark):
+                        return True
+                elif (grouped := _GROUPED.fullmatch(text)) and grouped[2] == mark:
+                    return True
+        return False
+
+
+def _regularity(lines: list[str], delimiter: str) -> int:
+    """How many lines the delimiter cuts into the same number of cells."""
+    try:
+        widths = Counter(
+            len(cells)
+            for cells in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+            if len(cells) > 1
+        )
+    except csv.Error:
+        return 0
+    return max(widths.values(), default=0) or -(delimiter != ",")

@@ -1,0 +1,101 @@
+"""What one station's utilizations at each multiprogramming level say about it (Bouhana, 4.1)."""
+
+from itertools import accumulate, pairwise
+from operator import mul, truediv
+
+from symqn.algebra.arithmetic import ONE, ZERO, Value
+from symqn.algebra.domain import lowest_terms
+from symqn.algebra.text import brief
+from symqn.algebra.values import integer, is_negative, nonnegative, probability
+from symqn.errors import ModelError
+from symqn.model.description import Description, listed
+from symqn.model.network import Network
+from symqn.model.stations import Queue
+from symqn.model.workloads import Closed
+
+
+class Stratified(Description):
+    """A single-server, fixed-rate station, known only by its utilizations with 1, ..., N jobs.
+
+    Each method speaks of N jobs in the network.
+
+    >>> station = Stratified(["2/3", "6/7"])
+    >>> station.marginal()
+    [Fraction(1, 7), Fraction(2, 7), Fraction(4, 7)]
+    """
+
+    utilizations: tuple[Value, ...]
+
+    def __init__(self, utilizations: object) -> None:
+        self._set(utilizations=listed(utilizations, probability, "utilizations"))
+
+    def _tails(self) -> list[Value]:
+        """P(n >= k) = U(N) U(N-1) ... U(N-k+1), for k = 0..N+1."""
+        return [
+            *accumulate(
+                reversed(self.utilizations), lambda a, b: lowest_terms(mul(a, b)), initial=ONE
+            ),
+            ZERO,
+        ]
+
+    def at_least(self, k: int) -> Value:
+        """P(n >= k).
+
+        >>> Stratified(["u1", "u2", "u3"]).at_least(2)
+        u2*u3
+        """
+        return self._tails()[min(integer(k, "k"), len(self.utilizations) + 1)]
+
+    def marginal(self) -> list[Value]:
+        """[P(0), ..., P(N)].
+
+        >>> Stratified(["u"]).marginal()
+        [1 - u, u]
+        """
+        return [lowest_terms(a - b) for a, b in pairwise(self._tails())]
+
+    def queue_length(self) -> Value:
+        """The mean number of jobs present.
+
+        >>> Stratified(["u1", "u2"]).queue_length()
+        u1*u2 + u2
+        """
+        return lowest_terms(sum(self._tails()[1:], ZERO))
+
+    def overlap(self, ratio: object) -> Value:
+        """P(this station and another are busy), if the other's demand is `ratio` times this one's.
+
+        >>> Stratified(["2/3", "6/7"]).overlap("1/2")
+        Fraction(2, 7)
+        """
+        factor = nonnegative(ratio, "ratio")
+        if is_negative(1 - (1 + factor) * self.utilizations[0]):
+            raise ModelError(
+                f"ratio = {brief(factor)} would keep the two stations busy for more than all the "
+                "time "
+                f"with one job; give at most {brief(lowest_terms(1 / self.utilizations[0] - 1))}"
+            )
+        return lowest_terms(factor * self.at_least(2))
+
+    def network(self, station: str = "station") -> Network:
+        """A network with these utilizations: the station, and one that stands for all the rest.
+
+        >>> Stratified(["2/3", "6/7"]).network("cpu").stations[1]
+        Queue(name='rest', demand=1, speeds=[2, 2])
+        """
+        stations = [Queue(station, demand=1)]
+        if any(u != 1 for u in self.utilizations):
+            for jobs, u in enumerate(self.utilizations, 1):
+                if u in (0, 1):
+                    raise ModelError(
+                        f"the utilization with {jobs} jobs is {u}, which no network with the "
+                        "others has; "
+                        "give it more digits"
+                    )
+            g = list(accumulate(self.utilizations, truediv, initial=ONE))
+            rest = [ONE, *(b - a for a, b in pairwise(g))]
+            speeds = [lowest_terms(a / b) for a, b in pairwise(rest)]
+            stations.append(
+                Queue("rest" if station != "rest" else "others", demand=1, speeds=speeds)
+            )
+        return Network(stations, Closed(len(self.utilizations)), measured="utilization")

@@ -1,0 +1,1 @@
+"""Open, multi-class and mixed networks in product form."""

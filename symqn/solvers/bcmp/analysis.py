@@ -1,0 +1,300 @@
+"""The measures of open, multi-class and mixed networks.
+
+F. Baskett, K. M. Chandy, R. R. Muntz and F. G. Palacios, "Open, Closed, and Mixed Networks of
+Queues with Different Classes of Customers". Without closed classes this is Jackson's solution.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+
+from symqn.algebra.arithmetic import FUNCTIONS, ZERO, Value, power, settle, to_sympy
+from symqn.algebra.domain import Element, Shape, exact_domain, lowest_terms
+from symqn.algebra.values import integer
+from symqn.algorithms.buzen import series_power
+from symqn.errors import ModelError
+from symqn.model.stations import Station
+from symqn.solvers.analysis import Analysis, Formula, Request
+from symqn.solvers.bcmp import distributions
+from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, stability
+from symqn.solvers.bcmp.lattice import Lattice
+from symqn.solvers.bcmp.linear_forms import LinearForms
+from symqn.solvers.bcmp.terms import Extraction, Near, Term
+from symqn.solvers.memo import memo
+from symqn.solvers.series import Series
+from symqn.solvers.traffic import Chain
+
+_METHODS: Mapping[str, type[Extraction]] = {kind.method: kind for kind in (Lattice, LinearForms)}
+_FEW_COPIES = 24
+
+
+class BcmpAnalysis(Analysis):
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        loads, stations = self.loads, self.network.stations
+        self.chains = [c for c in loads.chains if loads.is_closed(c) and not loads.is_empty(c)]
+        self.population = tuple(
+            sum(
+                integer(loads.population((name,)), f"the population of class {name!r}")
+                for name in chain
+            )
+            for chain in self.chains
+        )
+        is_open = not all(map(loads.is_closed, loads.chains))
+        self._check_method(request.method)
+        offered = {
+            s: lowest_terms(sum((self._open_load(s, c) for c in loads.classes), ZERO))
+            for s in stations
+        }
+        jobs = sum(self.population)
+        self.speeds = {
+            s: Speeds(
+                s,
+                None
+                if offered[s] != 0
+                else sum(
+                    n
+                    for c, n in zip(self.chains, self.population, strict=True)
+                    if loads.demand(s.name, c) != 0
+                ),
+            )
+            for s in stations
+        }
+        conditions = (stability(s, self.speeds[s], offered[s]) for s in stations)
+        self.conditions = tuple(dict.fromkeys(c for c in conditions if c is not None))
+        values = [*loads.values(), *(v for speeds in self.speeds.values() for v in speeds.values())]
+        self.domain = (exact_domain if is_open else request.arithmetic)(values)
+        self.centres = {s: Centre(self.speeds[s], self.domain, jobs + 1) for s in stations}
+        self.forms = {
+            s: self._form(loads.demand(s.name, chain) for chain in self.chains) for s in stations
+        }
+        self._thinking = Term(
+            self._form(map(loads.think_time, self.chains)),
+            Series([self.domain.one], self.domain.one),
+        )
+        self.extraction = self._choose(request.method)
+        self.method = self.extraction.method if self.chains or not is_open else "jackson"
+
+    def _check_method(self, method: str) -> None:
+        if method != "auto" and not any(map(self.loads.is_closed, self.loads.chains)):
+            raise ModelError(
+                f"method {method!r} finds G for closed classes, and this network is open; "
+                "use 'auto'"
+            )
+        if method not in ("auto", *_METHODS):
+            raise ModelError(
+                f"method {method!r} takes one closed class alone; "
+                "use 'convolution' or 'linear-forms'"
+            )
+
+    def _form(self, demands: Iterable[Value]) -> tuple[Element, ...]:
+        return tuple(map(self.domain.convert, demands))
+
+    def _open_load(self, station: Station, job_class: str) -> Value:
+        return (
+            self.loads.arrival_rate(self.loads.chain_of[job_class])
+            * self.loads.demands[station.name, job_class]
+        )
+
+    @memo
+    def load(self, station: Station, job_class: str | None) -> Element:
+        """The arrival rate times the demand, of the open classes among those counted."""
+        names = self.loads.classes if job_class is None else [job_class]
+        return self.total(
+            self.work(station, c) for c in names if not self.loads.is_closed(self.loads.chain_of[c])
+        )
+
+    def _choose(self, method: str) -> Extraction:
+        def size_of(c: int) -> Shape:
+            forms = [self._thinking.form, *(self._own(s).form for s in self.network.stations)]
+            poles = [None, *(self._own(s).series.pole for s in self.network.stations)]
+            bases = [f[c] if p is None else f[c] * p for f, p in zip(forms, poles, strict=True)]
+            return Shape(self.domain.clear(bases)[0], self.population[c], factorial=True)
+
+        shapes = [size_of(c) for c in range(len(self.chains))]
+        speeds = [
+            list(map(self.domain.convert, s.listed[: sum(self.population)]))
+            for s in self.speeds.values()
+        ]
+        size = self.domain.joint_size([*shapes, Shape([], 0, speeds)])
+        names = (
+            _METHODS
+            if method == "auto" and self.chains
+            else [Lattice.method if not self.chains else method]
+        )
+        # Even to write the terms down takes time that grows with the population.
+        candidates = [_METHODS[name](self.domain, self.population, size) for name in names]
+        min(candidates, key=lambda candidate: candidate.seconds([])).check([])
+        terms = self.terms()
+        chosen = min(candidates, key=lambda candidate: candidate.seconds(terms))
+        chosen.check(terms)
+        return chosen
+
+    @memo
+    def _own(self, station: Station) -> Term:
+        """F(load + y) / F(load) for one copy."""
+        return Term(
+            self.forms[station],
+            self.normalized(station, self.centres[station].function, self.load(station, None)),
+        )
+
+    @memo
+    def _height(self, station: Station) -> Element:
+        """F(load), but 1 for a delay."""
+        return self.centres[station].taylor(self.load(station, None), 1)[0]
+
+    def normalized(self, station: Station, series: Series, load: Element) -> Series:
+        return self.centres[station].around(series, load).times(1 / self._height(station))
+
+    def terms(self, without: Collection[Station] = ()) -> list[Term]:
+        """The factors of the generating function, with one copy of some stations left out."""
+        terms = [self._thinking]
+        for station in self.network.stations if self.chains else ():
+            own, copies = self._own(station), station.copies - (station in without)
+            if isinstance(copies, int) and copies <= _FEW_COPIES:
+                terms += [own] * copies
+            else:
+                length = sum(self.population) + 1
+                exponent = self.domain.convert(station.copies) - int(station in without)
+                powered = series_power(expansion(own.series, length, self.domain), exponent, length)
+                terms.append(Term(own.form, Series(powered)))
+        return terms
+
+    @cached_property
+    def base(self) -> Near:
+        return self.extraction.near(self.terms())[0]
+
+    def share(self, terms: list[Term]) -> Element:
+        return self.extraction.near(terms)[0].whole / self.base.whole
+
+    def normalizer(self, population: Mapping[str, int] | None) -> Element:
+        """G of the closed classes times every F(load)."""
+        g, factor = self.base.whole, Fraction(1)
+        for station, centre in self.centres.items():
+            if self.domain.is_zero(self.load(station, None)):
+                continue
+            if centre.inverse_slope is not None:
+                factor *= FUNCTIONS["exp"](
+                    self.exact(self.load(station, None) * centre.inverse_slope) * station.copies
+                )
+            elif isinstance(station.copies, int) and station.copies <= _FEW_COPIES:
+                g *= self._height(station) ** station.copies
+            else:
+                factor *= power(self.exact(self._height(station)), settle(station.copies))
+        return g if factor == 1 else Formula(self.exact(g) * factor)
+
+    def exact(self, element: Element) -> Value:
+        return settle(self.export(element))
+
+    def export(self, element: Element) -> Value:
+        """With arrivals, λ/(μ - λ) rather than -λ/(λ - μ)."""
+        value = super().export(element)
+        if self.conditions and not isinstance(value, Fraction):
+            top, bottom = to_sympy(value).as_numer_denom()
+            leading = top.as_ordered_terms()[-1]
+            if bottom.is_Add and leading.could_extract_minus_sign():
+                return (-top).expand() / (-bottom).expand()
+        return value
+
+    def chain_throughput(self, chain: Chain) -> Element:
+        if not self.loads.is_closed(chain):
+            return self.domain.convert(self.loads.arrival_rate(chain))
+        return self._fewer(self.base, chain)
+
+    def _fewer(self, near: Near, chain: Chain) -> Element:
+        """A coefficient over G, times the arrival rate or with a closed chain's job fewer."""
+        if not self.loads.is_closed(chain):
+            return self.chain_throughput(chain) * near.whole / self.base.whole
+        return (
+            near.fewer[self.chains.index(chain)] / self.base.whole
+            if chain in self.chains
+            else self.domain.zero
+        )
+
+    def _by_demand(self, near: Near, station: Station, job_class: str | None) -> Element:
+        def part(name: str) -> Element:
+            demand = self.loads.demands[station.name, name]
+            return self.domain.convert(demand) * self._fewer(near, self.loads.chain_of[name])
+
+        return self.over_classes(job_class, part)
+
+    def queue_length(self, station: Station, job_class: str | None) -> Element:
+        """Q = D z F'(y) in place of the station's own F(y)."""
+        slope = self.centres[station].inverse_slope
+        if slope is not None:
+            return self.work(station, job_class) * slope
+        return self._by_demand(self._with_slope(station), station, job_class)
+
+    @memo
+    def _with_slope(self, station: Station) -> Near:
+        if station in self._doubled:
+            return self._doubled[station]
+        return self._replaced(station, self.centres[station].derivative(1))
+
+    def _replaced(self, station: Station, series: Series) -> Near:
+        term = Term(self.forms[station], self.normalized(station, series, self.load(station, None)))
+        return self.extraction.near([*self.terms([station]), term])[0]
+
+    @cached_property
+    def _doubled(self) -> dict[Station, Near]:
+        """At a fixed-rate queue F' is F times one more such queue, so one sweep serves them all."""
+        extras = {}
+        for station in self.network.stations:
+            if self.speeds[station].repeats and len(self.speeds[station].listed) == 1:
+                form, series = self._own(station)
+                extras[station] = Term(form, series.times(series.pole))
+        base, *doubled = self.extraction.near(self.terms(), list(extras.values()))
+        self.__dict__.setdefault("base", base)
+        return dict(zip(extras, doubled, strict=True))
+
+    def busy(self, station: Station, job_class: str | None) -> Element:
+        if job_class is None:
+            return super().busy(station, None)
+        if self.centres[station].inverse_slope is not None:
+            return distributions.share_of_busy(self, station, job_class)
+        return self._by_demand(
+            self._replaced(station, self.centres[station].per_job()), station, job_class
+        )
+
+    def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
+        terms, decay = self.terms(jobs), self.domain.zero
+        for station, count in jobs.items():
+            terms += self._exactly(station, count, job_class)
+            if (slope := self.centres[station].inverse_slope) is not None:
+                decay += self.load(station, job_class) * slope
+        probability = self.share(terms)
+        if self.domain.is_zero(decay):
+            return probability
+        return Formula(self.exact(probability) * FUNCTIONS["exp"](-self.exact(decay)))
+
+    def _exactly(self, station: Station, count: int, job_class: str | None) -> list[Term]:
+        """The part of F with `count` counted jobs: x^count F^(count)(the rest) / count!."""
+        centre, form, load = (
+            self.centres[station],
+            self.forms[station],
+            self.load(station, job_class),
+        )
+        length = min(count, sum(self.population)) + 1
+        binomial = Series([load ** (count - k) * math.comb(count, k) for k in range(length)])
+        if job_class is None:
+            return [Term(form, binomial.times(centre.weight(count) / self._height(station)))]
+        demand = self.domain.convert(self.loads.demands[station.name, job_class])
+        own = tuple(demand if job_class in chain else self.domain.zero for chain in self.chains)
+        rest = tuple(a - b for a, b in zip(form, own, strict=True))
+        others = self.normalized(station, centre.derivative(count), self.load(station, None) - load)
+        return [Term(own, binomial), Term(rest, others)]
+
+    def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula:
+        return distributions.marginal(self, station, job_class)
+
+    def moment(self, station: Station, order: int, job_class: str | None) -> Element:
+        return distributions.moment(self, station, order, job_class)
+
+    @memo
+    def split(self, station: Station, chain: Chain | None) -> dict[tuple[int, int], Element]:
+        """By (a, t), P(t closed jobs there, a of them of the chain) / (F^(t)(load) / t!)."""
+        index = self.chains.index(chain) if chain in self.chains else None
+        parts = self.extraction.split(self.terms([station]), self.forms[station], index)
+        divisor = self.base.whole * self._height(station)
+        return {key: value / divisor for key, value in parts.items()}

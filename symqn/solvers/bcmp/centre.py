@@ -1,0 +1,148 @@
+"""A station as the function F(x) = sum of x^k / (speed(1) ... speed(k)) of its total load x.
+
+With open load ρ and a marker z_c for each closed chain, the station contributes F(ρ + Σ D_c z_c)
+to the generating function. A single server has F(x) = 1 / (1 - x), and a delay has exp(x).
+"""
+
+import math
+from fractions import Fraction
+from itertools import accumulate
+from operator import truediv
+
+from symqn.algebra.arithmetic import ONE, Expr, Value, to_sympy
+from symqn.algebra.domain import Domain, Element, lowest_terms
+from symqn.algebra.text import brief
+from symqn.algorithms.buzen import add_queue, convolve, taylor_shift
+from symqn.budget import require
+from symqn.errors import ModelError, UnstableError
+from symqn.model.description import Rule
+from symqn.model.stations import Delay, Station, speed, steady_from
+from symqn.solvers.memo import memo
+from symqn.solvers.series import Series
+
+
+class Speeds:
+    """A station's speeds: proportional to the jobs, or a list whose last entry may repeat."""
+
+    def __init__(self, station: Station, most_jobs: int | None) -> None:
+        self.slope: Value | None = ONE if isinstance(station, Delay) else _slope(station)
+        self.listed: list[Value] = []
+        self.repeats = False
+        if self.slope is not None:
+            return
+        steady = steady_from(station)
+        self.repeats = steady is not None and (most_jobs is None or steady <= max(most_jobs, 1))
+        length = steady if self.repeats else most_jobs
+        if length is None:
+            raise ModelError(
+                f"station {station.name!r}: with open arrivals the speeds must be known for any "
+                "number "
+                "of jobs; give a list (its last entry repeats), an expression in min(n, c), or a "
+                "capacity"
+            )
+        require(
+            "seconds",
+            min(length, 10**50) ** 2.5 * 2e-9,
+            f"the {length:,} speeds of station {station.name!r}",
+        )
+        self.listed = [speed(station, k) for k in range(1, length + 1)]
+
+    def values(self) -> list[Value]:
+        return self.listed if self.slope is None else [self.slope]
+
+
+def _slope(station: Station) -> Value | None:
+    rule = station.speeds
+    if not isinstance(rule, Rule) or rule.variable is None:
+        return None
+    slope = lowest_terms(rule.source / rule.variable)
+    return rule(1) if isinstance(slope, Fraction) or not slope.has(rule.variable) else None
+
+
+def stability(station: Station, speeds: Speeds, load: Value) -> Expr | None:
+    """The condition for the queue to stay finite; None if it is known to hold."""
+    if speeds.slope is not None or load == 0:
+        return None
+    most = speeds.listed[-1]
+    stable = load < most if isinstance(load + most, Fraction) else to_sympy(load) < to_sympy(most)
+    if stable == False:  # noqa: E712 (SymPy's false is not False)
+        raise UnstableError(
+            f"station {station.name!r} is overloaded: its load (arrival rate × demand) is "
+            f"{brief(load)}, "
+            f"and must be below {brief(most)}; "
+            "lower the arrival rate, add servers, or give it a capacity"
+        )
+    return None if stable == True else stable  # noqa: E712
+
+
+class Centre:
+    """F and its derivatives, expanded around a load. A delay's factor exp(load) is left out."""
+
+    def __init__(self, speeds: Speeds, domain: Domain, length: int) -> None:
+        """Expansions are right up to y^(length - 1)."""
+        self._domain, self._length = domain, length
+        one = domain.one
+        self.inverse_slope = None if speeds.slope is None else one / domain.convert(speeds.slope)
+        self.head = list(accumulate(map(domain.convert, speeds.listed), truediv, initial=one))
+        if self.inverse_slope is not None:
+            self.function = Series([one], self.inverse_slope)
+        elif speeds.repeats:
+            pole = one / domain.convert(speeds.listed[-1])
+            self.function = Series(
+                convolve(self.head, [1, -pole], len(speeds.listed)), None, pole, None, 1
+            )
+        else:
+            self.function = Series(self.head)
+        self._derivatives = [self.function]
+
+    def weight(self, jobs: int) -> Element:
+        """The coefficient of x^jobs in F."""
+        if self.inverse_slope is not None:
+            return self.inverse_slope**jobs / math.factorial(jobs)
+        if jobs < len(self.head):
+            return self.head[jobs]
+        if self.function.pole is None:
+            return self._domain.zero
+        return self.head[-1] * self.function.pole ** (jobs - len(self.head) + 1)
+
+    def derivative(self, order: int) -> Series:
+        """F^(order) / order!."""
+        while len(self._derivatives) <= order:
+            slope = self._derivatives[-1].derivative()
+            self._derivatives.append(slope.times(self._domain.one / len(self._derivatives)))
+        return self._derivatives[order]
+
+    @memo
+    def per_job(self) -> Series:
+        """(F(x) - 1) / x, for a station with a list of speeds."""
+        top = [*self.function.numerator[1:], self._domain.zero]
+        if self.function.pole is not None:
+            top[0] += self.function.pole
+        return Series(top, None, self.function.pole, None, self.function.order)
+
+    def around(self, series: Series, load: Element, length: int | None = None) -> Series:
+        """series(load + y), as a series in y."""
+        if self._domain.is_zero(load):
+            return series
+        numerator = taylor_shift(series.numerator, load, length or self._length)
+        if series.pole is None:
+            return Series(numerator, series.delay)
+        slack = 1 - series.pole * load
+        return Series(numerator, None, series.pole / slack, None, series.order).times(
+            slack**-series.order
+        )
+
+    def taylor(self, load: Element, length: int) -> list[Element]:
+        """F^(n)(load) / n! for n below `length`."""
+        return expansion(self.around(self.function, load, length), length, self._domain)
+
+
+def expansion(series: Series, length: int, domain: Domain) -> list[Element]:
+    """The first coefficients of a series."""
+    coefficients = [*series.numerator[:length], *[domain.zero] * (length - len(series.numerator))]
+    if series.delay is not None:
+        powers = accumulate(range(1, length), lambda w, k: w * series.delay / k, initial=domain.one)
+        coefficients = convolve(list(powers), series.numerator, length)
+    for _ in range(series.order):
+        coefficients = add_queue(coefficients, series.pole)
+    return coefficients

@@ -1,0 +1,164 @@
+"""The distribution of the jobs at one station of an open, multi-class or mixed network.
+
+All of it follows from the weights of t closed jobs there. Given those, j open jobs of load ρ
+join them in C(t + j, t) ρ^j ways, and the other open jobs are summed by a derivative of F.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+from flint import fmpz
+
+from symqn.algebra.arithmetic import FUNCTIONS, Expr, to_sympy
+from symqn.algebra.domain import Element
+from symqn.algebra.symbols import fresh_symbol
+from symqn.errors import UndefinedError
+from symqn.model.stations import Station
+from symqn.solvers.analysis import Formula
+
+if TYPE_CHECKING:
+    from symqn.solvers.bcmp.analysis import BcmpAnalysis
+
+
+def _closed_jobs(
+    analysis: "BcmpAnalysis", station: Station, job_class: str | None
+) -> dict[tuple[int, int], Element]:
+    """`split`, by the closed jobs that are counted and the closed jobs in all."""
+    if job_class is None:
+        return {(t, t): weight for (_, t), weight in analysis.split(station, None).items()}
+    chain, convert = analysis.loads.chain_of[job_class], analysis.domain.convert
+    parts = analysis.split(station, chain)
+    whole = analysis.loads.demand(station.name, chain)
+    if len(chain) == 1 or whole == 0:
+        return parts
+    share = convert(analysis.loads.demands[station.name, job_class]) / convert(whole)
+    thinned: dict[tuple[int, int], Element] = {}
+    for (a, t), weight in parts.items():
+        for k in range(a + 1):
+            part = weight * share**k * (1 - share) ** (a - k) * math.comb(a, k)
+            thinned[k, t] = thinned.get((k, t), analysis.domain.zero) + part
+    return thinned
+
+
+def marginal(
+    analysis: "BcmpAnalysis", station: Station, job_class: str | None
+) -> list[Element] | Formula:
+    loads, parts = analysis.loads, _closed_jobs(analysis, station, job_class)
+    chains = loads.chains if job_class is None else [loads.chain_of[job_class]]
+    if not all(map(loads.is_closed, chains)):
+        return Formula(_unbounded(analysis, station, job_class, parts))
+    taylor = analysis.centres[station].taylor(
+        analysis.load(station, None), sum(analysis.population) + 1
+    )
+    probabilities = [analysis.domain.zero] * (1 + sum(map(loads.population, chains)))
+    for (counted, t), weight in parts.items():
+        probabilities[counted] += weight * taylor[t]
+    return probabilities
+
+
+def _unbounded(
+    analysis: "BcmpAnalysis",
+    station: Station,
+    job_class: str | None,
+    parts: dict[tuple[int, int], Element],
+) -> Expr:
+    import sympy
+
+    def exact(element: Element) -> Expr:
+        return to_sympy(analysis.exact(element))
+
+    k = fresh_symbol("k", analysis.network.symbols)
+    centre, load = analysis.centres[station], analysis.load(station, job_class)
+    others = analysis.load(station, None) - load
+    head = max(len(analysis.speeds[station].listed) - 1, 0)
+    if analysis.domain.is_zero(load):
+        head = max(counted for counted, _ in parts) + 1
+    taylor = centre.taylor(others, head + sum(analysis.population) + 1)
+
+    def orders(counted: int, t: int) -> Expr:
+        """C(t + k - counted, t) as a polynomial in k, which is 0 where k is below `counted` = t."""
+        return sympy.Mul(*(k - counted + i for i in range(1, t + 1))) / math.factorial(t)
+
+    def early(count: int) -> Expr:
+        terms = (
+            weight * load ** (count - c) * math.comb(t + count - c, t) * taylor[t + count - c]
+            for (c, t), weight in parts.items()
+            if c <= count
+        )
+        return exact(analysis.total(terms))
+
+    decay = (
+        1 if centre.inverse_slope is None else FUNCTIONS["exp"](-exact(load * centre.inverse_slope))
+    )
+    if analysis.domain.is_zero(load):
+        tail = sympy.S.Zero
+    elif centre.inverse_slope is not None:
+        rate = centre.inverse_slope
+        terms = (
+            exact(w * rate**t / (load * rate) ** c)
+            * (orders(c, t) if c else sympy.Rational(1, math.factorial(t)))
+            for (c, t), w in parts.items()
+        )
+        tail = sympy.Add(*terms) * decay * exact(load * rate) ** k / sympy.factorial(k)
+    else:  # from `head` on, the derivatives of F fall off geometrically
+        ratio = centre.around(centre.function, others).pole
+        first = taylor[head] / ratio**head
+        terms = (
+            exact(w * first * ratio**t / (load * ratio) ** c) * orders(c, t)
+            for (c, t), w in parts.items()
+        )
+        tail = sympy.Add(*terms) * exact(load * ratio) ** k
+    if (
+        head
+        and station.speeds is None
+        and not analysis.chains
+        and analysis.domain.is_zero(others)
+        and tail != 0
+    ):
+        return sympy.Piecewise(
+            (early(0) * exact(load) ** k / sympy.factorial(k), k < station.servers), (tail, True)
+        )
+    return sympy.Piecewise(
+        *((early(count), sympy.Eq(k, count)) for count in range(head)), (tail, True)
+    )
+
+
+def moment(
+    analysis: "BcmpAnalysis", station: Station, order: int, job_class: str | None
+) -> Element:
+    """E[(c + j)^order] for c closed and j open jobs, from the factorial moments of j."""
+    load, parts = analysis.load(station, job_class), _closed_jobs(analysis, station, job_class)
+    taylor = analysis.centres[station].taylor(
+        analysis.load(station, None), sum(analysis.population) + order + 1
+    )
+    most = 0 if analysis.domain.is_zero(load) else order
+
+    def falling(counted: int, i: int) -> int:
+        """The coefficient of j (j-1) ... (j-i+1) in (counted + j)^order."""
+        return sum(
+            math.comb(order, m) * counted ** (order - m) * int(fmpz.stirling_s2(m, i))
+            for m in range(i, order + 1)
+        )
+
+    return analysis.total(
+        weight * load**i * taylor[t + i] * (math.perm(t + i, i) * falling(counted, i))
+        for (counted, t), weight in parts.items()
+        for i in range(most + 1)
+    )
+
+
+def share_of_busy(analysis: "BcmpAnalysis", station: Station, job_class: str) -> Element:
+    """E[a class's jobs / all jobs] at a station whose speed is proportional to its jobs."""
+    loads, load = analysis.loads, analysis.load(station, None)
+    if analysis.domain.is_zero(load):
+        taylor = analysis.centres[station].taylor(load, sum(analysis.population) + 1)
+        parts = _closed_jobs(analysis, station, job_class)
+        return analysis.total(weight * taylor[t] * c / t for (c, t), weight in parts.items() if t)
+    if analysis.chains and any(loads.demand(station.name, chain) != 0 for chain in analysis.chains):
+        raise UndefinedError(
+            f"station {station.name!r}: a class's share of the busy time is not computed for "
+            "speeds "
+            "without a last entry in a mixed network; ask for the total, or use a Delay"
+        )
+    part = analysis.exact(analysis.load(station, job_class) / load)
+    return Formula(part * analysis.busy(station, None).expression)

@@ -1,0 +1,224 @@
+"""The places of a network's chain, and the routes between them."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from symqn.algebra.arithmetic import ONE, Value
+from symqn.algebra.domain import Element, exact_domain
+from symqn.budget import require
+from symqn.errors import ModelError
+from symqn.model.description import expressions
+from symqn.model.network import flow_of
+from symqn.model.routing import Node
+from symqn.model.service import Stages, exponential, stage_count, stage_times, stages_of
+from symqn.model.stations import Delay, Station, for_class, speed, whole
+from symqn.model.workloads import Closed, Mix, Open, Semiclosed, arrival_rate, levels
+from symqn.solvers.markov.places import Line, Phases, Place, Shared, Stack
+from symqn.solvers.product_form import (
+    can_fill,
+    mean_time,
+    most_jobs,
+    services,
+    shares_service,
+    visitors,
+)
+from symqn.solvers.traffic import Loads
+
+
+class Stop(NamedTuple):
+    """A class at one copy of a station."""
+
+    station: Station | None
+    copy: int
+    job_class: str
+
+
+OUTSIDE = Stop(None, -1, "")
+
+
+def source(job_class: str) -> Stop:
+    """Where a class's jobs start from."""
+    return Stop(None, 0, job_class)
+
+
+class Layout:
+    """`routes` lead from stop to stop, straight through the stations that take no time."""
+
+    def __init__(self, loads: Loads) -> None:
+        self.loads, self.network = loads, loads.network
+        self.classes = [name for name, chain in loads.chain_of.items() if not loads.is_empty(chain)]
+        self._edges = self._known_edges()
+        self._thinking = self._thinking_stations()
+        stages = {s: self._stages(s) for s in self.network.stations}
+        stages.update({s: {c: exponential(1 / s.time)} for (_, c), s in self._thinking.items()})
+        self._check_bounded(stages)
+        self.domain = exact_domain(self._values(stages))
+        self.places: list[Place] = []
+        self.index: dict[tuple[Station | None, int], int] = {}
+        for station, by_class in stages.items():
+            phases = {name: Phases.of(own, self.domain) for name, own in by_class.items()}
+            copies = whole(station, "copies")
+            require(
+                "states", copies, f"the chain of {copies:,} copies of {station.name!r}", exact=True
+            )
+            for copy in range(copies):
+                self.index[station, copy] = len(self.places)
+                name = station.name if copies == 1 else f"{station.name}[{copy + 1}]"
+                self.places.append(self._kind(station, phases)(name, station, phases, self.domain))
+        self.routes = dict(self._routes())
+        self.shortcuts: list[tuple[Stop, dict[Stop, Element]]] = []
+        """Each stop that takes no time, with its visits per departure from the other stops."""
+        for stop in [
+            s for s in self.routes if s.station is not None and s.job_class not in stages[s.station]
+        ]:
+            self._bypass(stop)
+
+    def _known_edges(self) -> Mapping[Node, Mapping[Node, Value]]:
+        if any(isinstance(workload, Mix) for workload in self.loads.classes.values()):
+            raise ModelError("a mix of levels has no one Markov chain; solve each level")
+        edges = flow_of(self.network).edges
+        if edges is not None:
+            return edges
+        first, *others = self.network.stations
+        if others or first.visits is not None:
+            raise ModelError(
+                "the Markov chain needs the routing, which visits and demands leave unknown; "
+                "give routing"
+            )
+        nodes = [(first.name, name) for name in self.classes]
+        return {
+            node: {node: ONE} if isinstance(self.loads.classes[node[1]], Closed) else {}
+            for node in nodes
+        }
+
+    def _thinking_stations(self) -> dict[Node, Station]:
+        """A job thinks on its way into its class's reference station."""
+        found: dict[Node, Station] = {}
+        taken = {station.name: station for station in self.network.stations}
+        for name in self.classes:
+            workload = self.loads.classes[name]
+            if isinstance(workload, Closed) and workload.think_time != 0:
+                (reference,) = flow_of(self.network).starts[name]
+                label = f"think {name}".strip()
+                while label in taken:
+                    label += "'"
+                time = workload.think_time / whole(taken[reference], "copies")
+                found[reference, name] = taken[label] = Delay(label, time=time)
+        return found
+
+    def _stages(self, station: Station) -> dict[str, Stages]:
+        for service in services(self.loads, station):
+            require("states", stage_count(service), f"the service at {station.name!r}", exact=True)
+        times = {
+            name: mean_time(self.loads, station, name) for name in visitors(self.loads, station)
+        }
+        if 0 in times.values() and any(time != 0 for time in times.values()):
+            if (
+                station.discipline == "fcfs" and not shares_service(self.loads, station)
+            ) or can_fill(self.loads, station):
+                raise ModelError(
+                    f"at station {station.name!r} a class that takes no time has to wait for "
+                    "others, "
+                    "which the Markov chain cannot hold; give it a time above 0"
+                )
+        return {
+            name: exponential(1 / time)
+            if station.service is None
+            else stages_of(for_class(station.service, name))
+            for name, time in times.items()
+            if time != 0
+        }
+
+    def _check_bounded(self, stages: Mapping[Station, Mapping[str, Stages]]) -> None:
+        for station in self.network.stations:
+            opened = [isinstance(self.loads.classes[name], Open) for name in stages[station]]
+            if any(opened) and station.capacity is None:
+                way_out = (
+                    "make it a Queue with servers and capacity"
+                    if isinstance(station, Delay)
+                    else "give it a capacity"
+                )
+                raise ModelError(
+                    f"the Markov chain is infinite: station {station.name!r} has no bound; "
+                    f"{way_out}"
+                )
+            if not all(opened) and can_fill(self.loads, station):
+                raise ModelError(
+                    "a job of a closed or semiclosed class cannot be lost when station "
+                    f"{station.name!r} "
+                    "is full, and symqn has no blocking rule; remove the capacity"
+                )
+
+    def _values(self, stages: Mapping[Station, Mapping[str, Stages]]) -> Iterator[Value]:
+        yield from self.loads.values()
+        for station, by_class in stages.items():
+            yield from expressions(tuple(by_class.values()), range(0))
+            for service in (
+                services(self.loads, station) if station in self.network.stations else ()
+            ):
+                yield from stage_times(service)
+            if station.speeds is not None:
+                most = most_jobs(self.loads, station)
+                most = whole(station, "capacity") if most is None and by_class else most or 0
+                require(
+                    "states", most, f"the chain with {most:,} jobs at {station.name!r}", exact=True
+                )
+                yield from (speed(station, jobs) for jobs in range(1, most + 1))
+        yield from (share for row in self._edges.values() for share in row.values())
+        for name, workload in self.loads.classes.items():
+            yield from flow_of(self.network).starts[name].values()
+            if isinstance(workload, Open):
+                yield workload.rate
+            elif isinstance(workload, Semiclosed):
+                require("states", len(levels(workload)), "the chain", exact=True)
+                yield from (arrival_rate(workload, jobs) for jobs in levels(workload)[:-1])
+
+    def _kind(self, station: Station, phases: Mapping[str, Phases]) -> type[Place]:
+        if station.discipline == "ps" or sum(len(own.rates) for own in phases.values()) <= 1:
+            return Shared
+        if station.discipline == "lcfs-pr":
+            return Stack
+        return Shared if shares_service(self.loads, station) else Line
+
+    def _routes(self) -> Iterator[tuple[Stop, dict[Stop, Element]]]:
+        stations = {station.name: station for station in self.network.stations}
+
+        def spread(
+            row: Mapping[Node, Value], thinking: Mapping[Node, Station]
+        ) -> dict[Stop, Element]:
+            stops = {}
+            for node, share in row.items():
+                station = thinking.get(node, stations[node[0]])
+                for copy in range(station.copies if share != 0 else 0):
+                    stops[Stop(station, copy, node[1])] = (
+                        self.domain.convert(share) / station.copies
+                    )
+            leaving = self.domain.one - sum(stops.values(), self.domain.zero)
+            closed = any(isinstance(self.loads.classes[name], Closed) for _, name in row)
+            return (
+                stops if closed or self.domain.export(leaving) == 0 else {**stops, OUTSIDE: leaving}
+            )
+
+        for name in self.classes:
+            entry = {
+                (station, name): share
+                for station, share in flow_of(self.network).starts[name].items()
+            }
+            if all(node in self._edges or share == 0 for node, share in entry.items()):
+                yield source(name), spread(entry, self._thinking)
+        for (station, name), row in self._edges.items():
+            for copy in range(stations[station].copies if name in self.classes else 0):
+                yield Stop(stations[station], copy, name), spread(row, self._thinking)
+        for node, thinking in self._thinking.items():
+            yield Stop(thinking, 0, node[1]), spread({node: ONE}, {})
+
+    def _bypass(self, stop: Stop) -> None:
+        onward = self.routes.pop(stop)
+        leaves = self.domain.one - onward.pop(stop, self.domain.zero)
+        visits = {}
+        for origin, row in self.routes.items():
+            if stop in row:
+                visits[origin] = row.pop(stop) / leaves
+                for target, share in onward.items():
+                    row[target] = row.get(target, self.domain.zero) + visits[origin] * share
+        self.shortcuts.append((stop, visits))
