@@ -5,7 +5,7 @@ import importlib
 
 from benchmarks.harness import rows
 
-GROUPS = ("closed",)
+GROUPS = ("closed", "large", "chains", "classes", "growth")
 HEADER = ["work", "symqn", "peak memory", "baseline", "its time", "ratio", "target"]
 
 

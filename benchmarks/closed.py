@@ -97,7 +97,7 @@ CASES = [
         "50 stations, N = 1000: throughput, every utilization and queue length",
         partial(all_means, 50, 1000),
         (
-            Baseline("`Fraction` Buzen loop, G alone", fraction_buzen, 40),
+            Baseline("`Fraction` Buzen loop, G alone", fraction_buzen, 150),
             Baseline("line-solver `pfqn_ca`", partial(peers.line, "pfqn_ca", MATRIX, [1000]), 1),
             Baseline("line-solver `pfqn_mva`", partial(peers.line, "pfqn_mva", MATRIX, [1000]), 1),
             Baseline("Octave `qncsmva`", partial(peers.octave, "qncsmva", MATRIX, [1000]), 1),

@@ -21,12 +21,15 @@ from symqn.model.service import (
 from symqn.model.stations import Delay, Queue
 from symqn.model.stratified import Stratified
 from symqn.model.workloads import Closed, Mix, Open, Semiclosed
-from symqn.solution import MarkovChain, Solution, markov_chain, solve
+from symqn.solution import MarkovChain, Solution, export, markov_chain, solve
+from symqn.solvers.answers import Answer
 from symqn.solvers.markov.balance import LocalBalance, local_balance
+from symqn.solvers.questions.norton import flow_equivalent
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Answer",
     "Closed",
     "Coxian",
     "Delay",
@@ -49,6 +52,8 @@ __all__ = [
     "SymqnError",
     "UnstableError",
     "algorithms",
+    "export",
+    "flow_equivalent",
     "limits",
     "load",
     "local_balance",

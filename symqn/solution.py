@@ -1,10 +1,23 @@
 """`solve`, and the `Solution` that it returns: the measures, joined with their display."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from symqn.algebra.arithmetic import Expr, Value
+from symqn.algebra.values import to_value
+from symqn.errors import ModelError
 from symqn.model.network import Network
 from symqn.model.stratified import Stratified
+from symqn.solvers.answers import Answer
 from symqn.solvers.markov.chain import ChainView
-from symqn.solvers.measures import Measures
+from symqn.solvers.measures import Measures, measure_named
+from symqn.solvers.questions.capacity import largest_population
 from symqn.solvers.questions.levels import stratified
+
+if TYPE_CHECKING:  # these import SymPy
+    from symqn.solvers.questions.design import Design
+    from symqn.solvers.questions.growth import Bounds, Growth
+    from symqn.solvers.questions.sensitivity import Sensitivity
 
 
 class Solution(Measures):
@@ -26,6 +39,170 @@ class Solution(Measures):
         Stratified(utilizations=['5/14', '350/569', '14225/18052', '225650/252569'])
         """
         return stratified(self, station)
+
+    def generating_function(self) -> Expr:
+        """The sum of G(n) z^n over all n, for a closed network of one class.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.load("repairman")).generating_function()
+        exp(Z*z)/(-S*z + 1)
+        """
+        return self._growth().generating_function()
+
+    def bottleneck(self) -> tuple[str, ...]:
+        """The stations that saturate as the population grows: more than one if they tie.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.load("tutorial")).bottleneck()
+        ('disk2',)
+        """
+        return self._growth().bottleneck()
+
+    def limit(self, measure: str, station: str | None = None) -> Value:
+        """A measure's limit as the population grows; SymPy's `oo` if it has none.
+
+        >>> import symqn as qn
+        >>> sol = qn.solve(qn.load("tutorial"))
+        >>> sol.limit("throughput"), sol.limit("queue_length", "cpu"), sol.limit("response_time")
+        (Fraction(1, 75), Fraction(2, 1), oo)
+        """
+        if measure not in ("utilization", "queue_length"):
+            self._need_scale("a throughput or a time")
+        return self._growth().limit(measure, station)
+
+    def bounds(self, kind: str = "asymptotic") -> "Bounds":
+        """The "asymptotic" or "balanced" (balanced-job) bounds at the model's population.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.Network.from_demands([2, 1], "N")).bounds()
+        Bounds(throughput=(1/3, N/Max(3, 2*N)), response_time=(Max(3, 2*N), 3*N), knee=3/2)
+        """
+        self._need_scale("a bound on the throughput")
+        return self._growth().bounds(kind)
+
+    def _growth(self) -> "Growth":
+        from symqn.solvers.questions.growth import Growth
+
+        return Growth(self.network)
+
+    def sensitivity(
+        self,
+        measure: str,
+        *arguments: object,
+        job_class: str | None = None,
+        demand: str | None = None,
+        time: str | None = None,
+        rate: str | None = None,
+        routing: tuple[object, ...] | None = None,
+        workload: str | None = None,
+        symbol: object = None,
+        of_class: str | None = None,
+    ) -> "Sensitivity":
+        """The exact derivative and elasticity of a measure, given by name with its arguments.
+
+        The parameter is one of: a station's `demand`, `time` or `rate`; the `routing` probability
+        (from, to), which the rest of its row gives up in proportion, or (from, to, instead of);
+        the `workload`'s "think_time" or "rate"; a `symbol`. `of_class` is the parameter's class.
+
+        >>> import symqn as qn
+        >>> qn.solve(qn.Network.from_demands([2, 1], 2)).sensitivity("throughput", demand="s1")
+        Sensitivity(derivative=Fraction(-8, 49), elasticity=Fraction(-16, 21))
+        """
+        from symqn.solvers.questions.sensitivity import sensitivity
+
+        if measure == "G" and arguments:
+            raise ModelError("the sensitivity of G is at the model's population; leave out n")
+        by = {
+            "demand": demand,
+            "time": time,
+            "rate": rate,
+            "routing": routing,
+            "workload": workload,
+            "symbol": symbol,
+        }
+        return sensitivity(
+            self, lambda m: measure_named(m, measure, *arguments, job_class=job_class), by, of_class
+        )
+
+    def reach(
+        self,
+        symbol: object,
+        measure: Any,
+        *arguments: object,
+        target: object,
+        between: object = None,
+        job_class: str | None = None,
+    ) -> Answer:
+        """The smallest value of the model's one symbol at which a measure equals `target`.
+
+        `measure` is a name followed by its arguments, or any formula in the symbol. Only values
+        that keep the model valid and stable count, and with `between` only those in (low, high).
+
+        >>> import symqn as qn
+        >>> sol = qn.solve(qn.Network.from_demands({"cpu": "1/mu", "disk": 1}, 2))
+        >>> print(sol.reach("mu", "response_time", target=3))
+        1, where the measure is 3
+        """
+        return self._design(symbol, measure, arguments, between, job_class).reach(target)
+
+    def maximize(
+        self,
+        symbol: object,
+        measure: Any,
+        *arguments: object,
+        between: object = None,
+        job_class: str | None = None,
+    ) -> Answer:
+        """The value of the model's one symbol at which a measure is greatest; as for `reach`.
+
+        >>> import symqn as qn
+        >>> sol = qn.solve(qn.Network.from_demands(["p", "2*(1 - p)"], 2))
+        >>> print(sol.maximize("p", "throughput"))
+        2 - 2*sqrt(3)/3 = 0.845299461620748, where the measure is 1.07735
+        """
+        return self._design(symbol, measure, arguments, between, job_class).best(1)
+
+    def minimize(
+        self,
+        symbol: object,
+        measure: Any,
+        *arguments: object,
+        between: object = None,
+        job_class: str | None = None,
+    ) -> Answer:
+        """The value of the model's one symbol at which a measure is least; as for `reach`.
+
+        >>> import symqn as qn
+        >>> sol = qn.solve(qn.load("mm1")).subs({"lambda": 1})
+        >>> sol.minimize("mu", sol.queue_length("server") + 4 * sol.network.symbols["mu"]).value
+        Fraction(3, 2)
+        """
+        return self._design(symbol, measure, arguments, between, job_class).best(-1)
+
+    def _design(
+        self,
+        symbol: object,
+        measure: Any,
+        arguments: tuple[object, ...],
+        between: object,
+        job_class: str | None,
+    ) -> "Design":
+        from symqn.solvers.questions.design import Design
+
+        if isinstance(measure, str):
+            return Design(
+                self, symbol, measure_named(self, measure, *arguments, job_class=job_class), between
+            )
+        return Design(self, symbol, to_value(measure, "measure"), between)
+
+    def largest_population(self, response_time: object, *, job_class: str | None = None) -> Answer:
+        """The most jobs for which the system's response time is at most `response_time`.
+
+        >>> import symqn as qn
+        >>> print(qn.solve(qn.load("kobayashi")).largest_population(20))
+        9, where the measure is 18.0176
+        """
+        return largest_population(self, response_time, job_class)
 
     def __repr__(self) -> str:
         from symqn.present.table import table_text
@@ -72,3 +249,23 @@ def solve(network: Network, *, method: str = "auto", digits: int | None = None) 
     Fraction(390, 781)
     """
     return Solution(network, method, digits)
+
+
+def export(
+    formulas: Value | Mapping[str, Value], language: str = "latex", *, name: str = "measure"
+) -> str:
+    """A formula, or several by name, as "latex" or as a "python" or "c" function called `name`.
+
+    The function's parameters are the symbols in alphabetical order.
+
+    >>> import symqn as qn
+    >>> print(qn.export(qn.solve(qn.load("mm1")).queue_length("server"), "c"))
+    #include <math.h>
+    <BLANKLINE>
+    double measure(double lambda_, double mu) {
+        return lambda_/(-lambda_ + mu);
+    }
+    """
+    from symqn.present import code
+
+    return code.export(formulas, language, name)

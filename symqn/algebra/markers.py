@@ -38,7 +38,7 @@ class Layer:
     def raised(self, form: "Form") -> "Layer":
         entries: dict[Vector, Element] = {}
         for c, demand in enumerate(form.demands):
-            for point, value in self.entries.items() if demand != 0 else ():
+            for point, value in self.entries.items() if not demand == 0 else ():  # noqa: SIM201 (balls)
                 if point[c] < form.population[c]:
                     above = (*point[:c], point[c] + 1, *point[c + 1 :])
                     entries[above] = (

@@ -42,6 +42,10 @@ def decimal_text(value: Value, digits: int = 6) -> str | None:
         if value.free_symbols or not hasattr(value := value.evalf(digits + 20), "_mpf_"):
             return None
     negative, mantissa, exponent, _ = value._mpf_
+    if abs(exponent) > 10**6:
+        from mpmath.libmp import to_str
+
+        return str(to_str(value._mpf_, digits, strip_zeros=False))
     numerator = fmpz(-int(mantissa) if negative else int(mantissa))
     return _rounded(numerator << max(exponent, 0), fmpz(1) << max(-exponent, 0), digits)
 

@@ -75,11 +75,7 @@ class Sheet:
                     cells = [cell.strip() for cell in raw]
                     while cells and cells[-1] in ("", "\x1a"):
                         cells.pop()
-                    if cells and not (
-                        cells[0][:1] == "#"
-                        and len(cells[0]) > 1
-                        and not any(map(is_number, [cells[0][1:], *cells[1:]]))
-                    ):
+                    if cells and not _is_remark(cells):
                         yield Row(number, cells)
             except csv.Error as error:
                 raise ModelError(f"line {reader.line_num} is not CSV: {error}") from None
@@ -127,6 +123,14 @@ class Sheet:
                 elif (grouped := _GROUPED.fullmatch(text)) and grouped[2] == mark:
                     return True
         return False
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment or a Markdown fence; but # alone heads a column, and #7 is a job."""
+    first, *others = cells
+    if first.startswith("#") and first != "#":
+        return not any(map(is_number, [first[1:], *others]))
+    return first.startswith("```")
 
 
 def _regularity(lines: list[str], delimiter: str) -> int:

@@ -11,7 +11,7 @@ from symqn.model.routing import SOLE
 from symqn.model.stations import Station
 from symqn.model.workloads import Closed, Mix, Open, Semiclosed, Workload
 from symqn.progress import track
-from symqn.solvers.measures import Measures
+from symqn.solvers.measures import Measures, measure_named
 
 STATION_MEASURES = ("utilization", "queue_length", "throughput", "residence_time", "response_time")
 
@@ -25,8 +25,13 @@ class Key(NamedTuple):
 
     def of(self, measures: Measures) -> Value:
         station = () if self.station is None else (self.station,)
-        options = {} if self.job_class is None else {"job_class": self.job_class}
-        return getattr(measures, self.measure)(*station, **options)
+        return measure_named(measures, self.measure, *station, job_class=self.job_class)
+
+    @property
+    def label(self) -> str:
+        """Such as utilization(cpu), or throughput(class web)."""
+        parts = [self.station, self.job_class and f"class {self.job_class}"]
+        return f"{self.measure}({', '.join(filter(None, parts))})" if any(parts) else self.measure
 
     @property
     def words(self) -> str:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from symqn.algebra.arithmetic import Expr, Value, capped
 from symqn.algebra.domain import Arithmetic, Domain, Element, exact_domain
@@ -29,6 +29,11 @@ class Request:
     arithmetic: Arithmetic = exact_domain
     earlier: "Analysis | None" = None
     """The analysis of a similar network, whose tables may serve again."""
+
+    @property
+    def exact_arithmetic(self) -> Arithmetic:
+        """For a solver that cannot work in balls."""
+        return self.arithmetic if self.arithmetic([]).exact else exact_domain
 
 
 class Formula(NamedTuple):
@@ -159,6 +164,9 @@ class Analysis(ABC):
             if isinstance(joint, Formula)
             else joint * factor
         )
+
+    def answer(self, question: Callable[["Analysis"], Any]) -> Any:
+        return question(self)
 
     def export(self, element: Element) -> Value:
         return self.domain.export(element)

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Element
-from symqn.errors import LimitError
+from symqn.algebra.duals import Duals
+from symqn.errors import LimitError, ModelError
 from symqn.model.stations import Station
 from symqn.model.workloads import Closed, Semiclosed, levels
 from symqn.progress import track
 from symqn.solvers import cost
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.memo import memo
+from symqn.solvers.partial_fractions import PartialFractions
 from symqn.solvers.series import Factors, Series
 from symqn.solvers.tables import (
     Coefficients,
@@ -26,7 +29,7 @@ from symqn.solvers.tables import (
 from symqn.solvers.traffic import Chain
 
 METHODS: Mapping[str, type[Coefficients]] = {
-    kind.method: kind for kind in (Convolution, Polya, Horner, MeanValues)
+    kind.method: kind for kind in (Convolution, Polya, Horner, MeanValues, PartialFractions)
 }
 
 _MOST_JOBS = 10**18
@@ -36,6 +39,7 @@ class ProductForm(Analysis):
     """The measures of one closed class, from whatever gives the coefficients of its series."""
 
     factors: Factors
+    population: Any
 
     def coefficient(
         self, fewer: int = 0, without: Without = (), times: Series | None = None
@@ -57,6 +61,16 @@ class ProductForm(Analysis):
     def chain_throughput(self, chain: Chain) -> Element:
         """X = G(N-1) / G(N)."""
         return self.share(1) * self.adopt(self.factors.scale)
+
+    def jobs_at_stations(self, job_class: str | None) -> Element:
+        """All but those that think."""
+        think_time = self.loads.think_time(self.loads.chains[0])
+        jobs = self.domain.convert(self.population)
+        return (
+            jobs
+            if think_time == 0
+            else jobs - self.throughput(None) * self.domain.convert(think_time)
+        )
 
     def queue_length(self, station: Station, job_class: str | None) -> Element:
         if self.factors.is_delay(station.name):
@@ -142,8 +156,24 @@ class ClosedAnalysis(ProductForm):
         factors = Factors(
             demands, think_time, self.population, request.arithmetic, self.loads.values()
         )
-        chosen = METHODS[Convolution.method if request.method == "auto" else request.method](
-            factors, self.population
+        kinds = (
+            [Convolution, PartialFractions]
+            if request.method == "auto"
+            else [METHODS[request.method]]
+        )
+        # Partial fractions serve one population, and divide by differences of poles.
+        if (
+            len(self.levels) > 1
+            or isinstance(factors.domain, Duals)
+            or (request.method == "auto" and self.network.symbols)
+        ):
+            if request.method == PartialFractions.method and len(self.levels) > 1:
+                raise ModelError(
+                    "method 'partial-fractions' finds G at one population alone; use 'convolution'"
+                )
+            kinds = [Convolution if kinds[0] is PartialFractions else kinds[0]]
+        chosen = min(
+            (kind(factors, self.population) for kind in kinds), key=lambda way: way.seconds()
         )
         chosen.check()
         return chosen
@@ -161,11 +191,6 @@ class ClosedAnalysis(ProductForm):
         self, fewer: int = 0, without: Without = (), times: Series | None = None
     ) -> Element:
         return self.coefficients.at(self.population - fewer, without, times)
-
-    def jobs_at_stations(self, job_class: str | None) -> Element:
-        (chain,) = self.loads.chains
-        thinking = self.throughput(None) * self.domain.convert(self.loads.think_time(chain))
-        return self.domain.convert(self.population) - thinking
 
     def normalizer(self, population: Mapping[str, int] | None) -> Element:
         n = self.population if population is None else sum(population.values())

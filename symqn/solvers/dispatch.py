@@ -44,7 +44,11 @@ def _by_product_form(request: Request) -> Analysis:
     elif isinstance(workload, Semiclosed):
         return SemiclosedAnalysis(request)
     elif isinstance(workload, Closed):
-        return closed.ClosedAnalysis(request)
+        if isinstance(workload.population, int):
+            return closed.ClosedAnalysis(request)
+        from symqn.solvers.formulas import FormulaAnalysis
+
+        return FormulaAnalysis(request)
     from symqn.solvers.bcmp.analysis import BcmpAnalysis
 
     return BcmpAnalysis(request)

@@ -1,5 +1,7 @@
 """The measures of a solved network, each defined once for every kind of network and method."""
 
+import copy
+import inspect
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -23,7 +25,7 @@ from symqn.model.workloads import Closed, Semiclosed
 from symqn.names import unknown
 from symqn.solvers.analysis import Analysis
 from symqn.solvers.dispatch import analyse
-from symqn.solvers.evaluation import Exact, Question
+from symqn.solvers.evaluation import Certain, Evaluator, Exact, Question, checked_digits
 
 
 class Measures:
@@ -42,7 +44,12 @@ class Measures:
     ) -> None:
         self._network, self._method, self._digits = checked_network(network), method, digits
         self._limits = budget.overrides()
-        self._evaluator = Exact(network, analyse(network, method, earlier=_earlier))
+        self._evaluator: Evaluator
+        if digits is None:
+            self._evaluator = Exact(network, analyse(network, method, earlier=_earlier))
+        else:
+            self._digits = checked_digits(digits, network)
+            self._evaluator = Certain(network, method, self._digits, _earlier)
 
     @property
     def network(self) -> Network:
@@ -366,3 +373,31 @@ def analysis_of(measures: Measures) -> Analysis:
 
 def solved_like(measures: Measures, network: Network) -> Measures:
     return measures._like(network)
+
+
+def seen_through(measures: Measures, network: Network, evaluator: Evaluator) -> Measures:
+    """The measures of `network` as another evaluator answers them."""
+    other = copy.copy(measures)
+    other._network, other._evaluator = network, evaluator
+    return other
+
+
+MEASURES = (
+    "G", "throughput", "utilization", "queue_length", "residence_time", "response_time",
+    "marginal", "at_least", "moment", "variance", "overlap", "probability", "loss",
+)  # fmt: skip
+
+
+def measure_named(
+    measures: Measures, name: object, *arguments: object, job_class: str | None = None
+) -> Any:
+    """A measure by the name of its method."""
+    if name not in MEASURES:
+        raise unknown("measure", name, MEASURES)
+    method = getattr(measures, str(name))
+    options = {} if job_class is None else {"job_class": job_class}
+    try:
+        inspect.signature(method).bind(*arguments, **options)
+    except TypeError as error:
+        raise ModelError(f"the measure {name}: {error}") from None
+    return method(*arguments, **options)

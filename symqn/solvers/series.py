@@ -63,6 +63,8 @@ class Factors:
         top: int | None,
         arithmetic: Arithmetic,
         others: Iterable[Value] = (),
+        *,
+        scaled: bool = True,
     ) -> None:
         self.top = top
         self.stations = {station.name: station for station in demands}
@@ -78,10 +80,11 @@ class Factors:
         self.domain = arithmetic(self.values)
         converted = [self.domain.convert(base) for base in bases]
         self._bases, self.scale = self.domain.clear(converted)
-        scaled = map(self.domain.lift, self._bases)
-        self._demand = dict(zip(self._loaded, scaled, strict=False))
-        self._pole = dict(zip(self._roots, scaled, strict=False))
-        self._delay = dict(zip(self._delays, scaled, strict=False))
+        elements = map(self.domain.lift, self._bases) if scaled else iter(converted)
+        self.scale = self.scale if scaled else self.domain.one
+        self._demand = dict(zip(self._loaded, elements, strict=False))
+        self._pole = dict(zip(self._roots, elements, strict=False))
+        self._delay = dict(zip(self._delays, elements, strict=False))
         self.copies: dict[str, Element] = {THINKING: 1} if think_time != 0 else {}
         for name in self._loaded:
             copies = self.stations[name].copies
@@ -116,6 +119,11 @@ class Factors:
         """The degree of the numerator of a station's series."""
         return len(self._speeds[name]) - (name in self._roots) if name in self._speeds else 0
 
+    def root(self, name: str) -> Value | None:
+        """The station's pole in the model's own terms, if it has one."""
+        return self._roots.get(name)
+
+    @memo
     def distinct_poles(self) -> dict[Value, Element]:
         return {root: self._pole[name] for name, root in self._roots.items()}
 

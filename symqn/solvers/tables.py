@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -53,7 +54,7 @@ class Coefficients(ABC):
     def held(self) -> float:
         """Estimate how many elements of the size of G are in memory at once."""
 
-    @property
+    @cached_property
     def unit(self) -> Element:
         """A factor in every answer of `at`, which cancels in ratios."""
         return self.domain.one
@@ -260,7 +261,7 @@ class Horner(Table):
         super().check()
 
     def seconds(self) -> float:
-        columns = min(sum(self.factors.copies.values()), 10**100)
+        columns = min(sum(c for c in self.factors.copies.values() if isinstance(c, int)), 10**100)
         return float(columns * (self.top + 1) ** 2 * 3 * cost.addition(self.size))
 
     def _build(self, without: Without) -> Row:

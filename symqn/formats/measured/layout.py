@@ -37,7 +37,7 @@ _SUMMARY = re.compile(
 )
 DEVICE = re.compile(r"cpu|proc|disk|drum|tape|ssd|hdd|net|mem|gpu|db|i/?o")
 _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]$|\s*(%)$|[ _](s|sec|ms|us|min)$")
-_ONLY_A_UNIT = re.compile(r"[(\[].*[)\]]|s|sec|seconds|ms|us|min|%|")
+_ONLY_A_UNIT = re.compile(r"[(\[].*[)\]]|s|sec|seconds|ms|us|min|%|-|")
 _HEADER_ROWS = 50
 
 
@@ -65,40 +65,44 @@ def roles_of(header: Row) -> dict[str, int]:
 def find_header(sheet: Sheet, rows: Iterator[Row]) -> tuple[dict[str, object], Row, Row]:
     """The header is the last row of text before the numbers begin."""
     settings: dict[str, object] = {}
-    header = None
+    header, stray = None, None
     for row in islice(rows, _HEADER_ROWS):
-        setting = _SETTINGS.get(words_of(row.cells[0].rstrip(":")))
-        if setting and len(row.cells) == 2:
+        wide = header is not None and len(header.cells) > 1
+        has_number = any(map(is_number, row.cells))
+        if len(row.cells) == 2 and (setting := _SETTINGS.get(words_of(row.cells[0].rstrip(":")))):
             settings[setting] = cell_value(sheet, row, 1)
-        elif (
-            header is not None
-            and "name" in roles_of(header)
-            and roles_of(header).keys() - {"name", "time"}
-            and len(row.cells) > 1
-        ):
-            return settings, header, row
-        elif not any(map(is_number, row.cells)):
-            if (
-                header is not None
-                and len(header.cells) > 1
-                and all(map(_ONLY_A_UNIT.fullmatch, row.cells))
-            ):
-                header = Row(
-                    header.number,
-                    [
-                        f"{t} ({u.strip('()[]')})" if u else t
-                        for t, u in ((t, row.cell(i)) for i, t in enumerate(header.cells))
-                    ],
+        elif header and wide and not has_number and _gives_units(row, header):
+            header = _with_units(header, row)
+        elif header and (_names_devices(header) or (has_number and (wide or len(row.cells) == 1))):
+            if stray is not None:
+                raise ModelError(
+                    f"{stray.place(0)} stands alone below the header; complete its row"
                 )
-            elif header is None or len(row.cells) > 1 or len(header.cells) == 1:
-                header = row
-        elif header is not None and (len(header.cells) > 1 or len(row.cells) == 1):
             return settings, header, row
+        elif not has_number:
+            header, stray = (header, row) if wide and len(row.cells) == 1 else (row, None)
     raise ModelError(
         "no header with numbers below it was found; "
         "give a row of device names over a row for each job, "
         "or the columns device and one of demand, busy time or utilization"
     )
+
+
+def _names_devices(header: Row) -> bool:
+    """Whether this heads a table, whose values may all be symbols."""
+    roles = roles_of(header)
+    return "name" in roles and bool(roles.keys() - {"name", "time"})
+
+
+def _gives_units(row: Row, header: Row) -> bool:
+    return all(map(_ONLY_A_UNIT.fullmatch, row.cells)) or (
+        not row.cells[0] and len(row.cells) == len(header.cells) and max(map(len, row.cells)) < 6
+    )
+
+
+def _with_units(header: Row, units: Row) -> Row:
+    pairs = ((title, units.cell(i).strip("()[]-")) for i, title in enumerate(header.cells))
+    return Row(header.number, [f"{title} ({unit})" if unit else title for title, unit in pairs])
 
 
 def data_rows(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
@@ -112,7 +116,7 @@ def data_rows(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
             )
         if (
             len(row.cells) == 1 < len(header.cells)
-            and " " in row.cells[0]
+            and len(row.cells[0].split()) > 2
             and not is_number(row.cells[0])
         ):
             footer = footer or row

@@ -9,6 +9,7 @@ from typing import Any
 from symqn.algebra.arithmetic import Value
 from symqn.errors import ModelError
 from symqn.formats.measured.layout import (
+    COLUMNS,
     DEVICE,
     IDENTIFIER,
     amount,
@@ -50,6 +51,14 @@ def _device_columns(
     for column in devices:
         if titles.index(titles[column]) != column:
             raise ModelError(f"{header.place(column)} is a duplicate name; name each device once")
+        if any(
+            re.fullmatch(COLUMNS[role], words_of(titles[column]))
+            for role in ("demand", "busy_time", "utilization")
+        ):
+            raise ModelError(
+                f"{header.place(column)} belongs in a table of devices; "
+                "add a column device that names them"
+            )
         if words_of(titles[column]) == "time" and len(devices) > 1:
             raise ModelError(
                 f"{header.place(column)} may be a clock or a device; "

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from symqn.algebra.arithmetic import FUNCTIONS, ZERO, Value, power, settle, to_sympy
-from symqn.algebra.domain import Element, Shape, exact_domain, lowest_terms
+from symqn.algebra.domain import Element, Shape, lowest_terms
 from symqn.algebra.values import integer
 from symqn.algorithms.buzen import series_power
 from symqn.errors import ModelError
@@ -64,7 +64,7 @@ class BcmpAnalysis(Analysis):
         conditions = (stability(s, self.speeds[s], offered[s]) for s in stations)
         self.conditions = tuple(dict.fromkeys(c for c in conditions if c is not None))
         values = [*loads.values(), *(v for speeds in self.speeds.values() for v in speeds.values())]
-        self.domain = (exact_domain if is_open else request.arithmetic)(values)
+        self.domain = (request.exact_arithmetic if is_open else request.arithmetic)(values)
         self.centres = {s: Centre(self.speeds[s], self.domain, jobs + 1) for s in stations}
         self.forms = {
             s: self._form(loads.demand(s.name, chain) for chain in self.chains) for s in stations

@@ -106,7 +106,7 @@ class Lattice(Extraction):
         ) -> tuple[Iterator[Layer], Element]:
             _, numerator, order = stations[index]
             form = Form(forms[index], self.population)
-            if len(numerator) > 1 or numerator[0] != 1:
+            if len(numerator) > 1 or not self.domain.is_zero(numerator[0] - 1):
                 weights, multiplier = self.domain.clear(numerator)
                 stream, divisor = _through_polynomial(stream, form, weights), divisor * multiplier
             return _through_queues(stream, form, order), divisor

@@ -22,7 +22,7 @@ class MarkovAnalysis(Analysis):
 
     def __init__(self, request: Request, product_form: Callable[[], Analysis] | None) -> None:
         super().__init__(request)
-        self.space = StateSpace(self.loads)
+        self.space = StateSpace(self.loads, request.exact_arithmetic)
         self.domain, self._layout = self.space.domain, self.space.layout
         self._distributions = self.space.distributions
         self._product_form = product_form

@@ -59,7 +59,7 @@ def local_balance(network: Network) -> LocalBalance:
     >>> import symqn as qn
     >>> result = qn.local_balance(qn.load("hyperexponential"))
     >>> result.holds, result.station
-    (False, 'cpu')
+    (False, 'disk')
     """
     if checked_network(network).simultaneous:
         raise ModelError("local balance is about one job moving at a time; turn simultaneous off")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from symqn.algebra.arithmetic import ONE, Value
-from symqn.algebra.domain import Element, exact_domain
+from symqn.algebra.domain import Arithmetic, Element
 from symqn.budget import require
 from symqn.errors import ModelError
 from symqn.model.description import expressions
@@ -44,7 +44,7 @@ def source(job_class: str) -> Stop:
 class Layout:
     """`routes` lead from stop to stop, straight through the stations that take no time."""
 
-    def __init__(self, loads: Loads) -> None:
+    def __init__(self, loads: Loads, arithmetic: Arithmetic) -> None:
         self.loads, self.network = loads, loads.network
         self.classes = [name for name, chain in loads.chain_of.items() if not loads.is_empty(chain)]
         self._edges = self._known_edges()
@@ -52,7 +52,7 @@ class Layout:
         stages = {s: self._stages(s) for s in self.network.stations}
         stages.update({s: {c: exponential(1 / s.time)} for (_, c), s in self._thinking.items()})
         self._check_bounded(stages)
-        self.domain = exact_domain(self._values(stages))
+        self.domain = arithmetic(self._values(stages))
         self.places: list[Place] = []
         self.index: dict[tuple[Station | None, int], int] = {}
         for station, by_class in stages.items():

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from symqn.algebra.domain import Element
+from symqn.algebra.domain import Arithmetic, Element, exact_domain
 from symqn.algebra.stationary import stationary_weights
 from symqn.model.flow import reachable
 from symqn.solvers import cost
@@ -15,8 +15,8 @@ from symqn.solvers.traffic import Loads
 class StateSpace:
     """`rates[i][j]` is the rate from state i to another state j."""
 
-    def __init__(self, loads: Loads) -> None:
-        self.layout = Layout(loads)
+    def __init__(self, loads: Loads, arithmetic: Arithmetic = exact_domain) -> None:
+        self.layout = Layout(loads, arithmetic)
         check_states(self.layout)
         self.domain, self.places = self.layout.domain, self.layout.places
         self.dynamics = (SlottedDynamics if loads.network.simultaneous else Dynamics)(self.layout)

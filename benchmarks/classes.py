@@ -1,0 +1,55 @@
+"""Several classes: exact throughputs and every class's queue lengths."""
+
+from functools import partial
+
+import symqn as qn
+from benchmarks import peers
+from benchmarks.closed import three_decimals
+from benchmarks.harness import Baseline, Case
+
+
+def matrix(stations, classes):
+    demands = three_decimals(stations * classes)
+    return [demands[i * classes : (i + 1) * classes] for i in range(stations)]
+
+
+def all_means(stations, populations):
+    def run():
+        classes = {f"c{c}": jobs for c, jobs in enumerate(populations)}
+        demands = {f"s{i}": dict(zip(classes, row, strict=True)) for i, row in enumerate(rows)}
+        sol = qn.solve(qn.Network.from_demands(demands, classes))
+        return [
+            (sol.throughput(job_class=c), [sol.queue_length(s, job_class=c) for s in demands])
+            for c in classes
+        ]
+
+    rows = matrix(stations, len(populations))
+    return run
+
+
+def both_peers(stations, populations, target, suffix=""):
+    rows = matrix(stations, len(populations))
+    return (
+        Baseline(
+            f"line-solver `pfqn_mva`{suffix}",
+            partial(peers.line, "pfqn_mva", rows, populations),
+            target,
+        ),
+        Baseline(
+            f"Octave `qncmmva`{suffix}", partial(peers.octave, "qncmmva", rows, populations), target
+        ),
+    )
+
+
+CASES = [
+    *(
+        Case(f"{m} stations, N = {n}", partial(all_means, m, n), both_peers(m, n, 5))
+        for m, n in [(5, (100, 100)), (5, (30, 30, 30)), (8, (10, 10, 10, 10))]
+    ),
+    Case(
+        "3 stations, 12 classes of 5 jobs",
+        partial(all_means, 3, (5,) * 12),
+        both_peers(5, (30, 30, 30), 1, " on (30, 30, 30)"),
+    ),
+    Case("10 stations, N = (300, 300)", partial(all_means, 10, (300, 300)), megabytes=500),
+]

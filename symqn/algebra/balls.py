@@ -1,0 +1,92 @@
+"""Ball arithmetic: each number is an interval that is certain to hold the true value."""
+
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from flint import arb, arb_poly, ctx, fmpq
+
+from symqn.algebra.arithmetic import Value, settle
+from symqn.algebra.domain import Domain, Element, Shape, Size
+from symqn.algebra.text import brief
+from symqn.errors import ModelError
+
+_FUNCTIONS = {"exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "gamma", "erf"}
+_FOLDS = {
+    "Add": arb.__add__,
+    "Mul": arb.__mul__,
+    "Pow": arb.__pow__,
+    "Min": arb.min,
+    "Max": arb.max,
+}
+
+_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """FLINT's precision is global, so it is set under a lock and put back."""
+    with _lock:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+class Balls(Domain):
+    """FLINT's `arb` at the precision in force. Field and ring are the same."""
+
+    exact = False
+    zero = arb(0)
+    one = arb(1)
+
+    def __init__(self, values: Iterable[Value] = ()) -> None:
+        """Takes the values only to serve as an `Arithmetic`."""
+
+    def convert(self, value: Value | int) -> arb:
+        value = settle(value)
+        if isinstance(value, Fraction):
+            return arb(fmpq(value.numerator, value.denominator))
+        kind = type(value).__name__
+        if kind in ("Pi", "Exp1"):
+            return arb.pi() if kind == "Pi" else arb.const_e()
+        if kind in _FOLDS:
+            return reduce(_FOLDS[kind], map(self.convert, value.args))
+        if kind in _FUNCTIONS:
+            ball: arb = getattr(self.convert(value.args[0]), kind)()
+            return ball
+        raise ModelError(
+            f"digits cannot be guaranteed for {brief(value)}; "
+            "solve exactly, or give it as a decimal"
+        )
+
+    def export(self, element: Element) -> Any:
+        return element
+
+    def adopt(self, element: Element, source: Domain) -> Element:
+        return element
+
+    def size(self, shape: Shape) -> Size:
+        return Size(1, ctx.prec)
+
+    def joint_size(self, shapes: Sequence[Shape]) -> Size:
+        return Size(1, ctx.prec)
+
+    @staticmethod
+    def multiply_series(
+        left: Sequence[arb], right: Sequence[arb], length: int
+    ) -> tuple[list[arb], arb]:
+        entries = (arb_poly(list(left)) * arb_poly(list(right))).coeffs()[:length]
+        return entries + [arb(0)] * (length - len(entries)), arb(1)
+
+
+def to_mpf(ball: arb, bits: int) -> Any:
+    """The midpoint as an `mpmath.mpf` of `bits` bits, whatever mpmath's own precision is."""
+    import mpmath
+
+    mantissa, exponent = ball.mid().man_exp()
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n"))

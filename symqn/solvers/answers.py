@@ -1,0 +1,36 @@
+"""The answer to a design question."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.text import decimal_text, exact_text
+
+
+@dataclass(frozen=True)
+class Answer:
+    """True if a value exists. Then `value` is exact, and `measure` is the measure there.
+
+    `others` are further values that meet the same target. If none exists, `reason` says why.
+
+    >>> import symqn as qn
+    >>> print(qn.solve(qn.load("mm1")).subs(mu=2).maximize("lambda", "throughput"))
+    None exists: the measure approaches 2 as lambda goes to 2, which it cannot reach.
+    """
+
+    exists: bool
+    value: Value | None = None
+    decimal: Decimal | None = None
+    measure: Value | None = None
+    others: tuple[Value, ...] = ()
+    reason: str = ""
+
+    def __bool__(self) -> bool:
+        return self.exists
+
+    def __str__(self) -> str:
+        if not self.exists:
+            return f"None exists: {self.reason}."
+        exact = exact_text(self.value)
+        shown = exact if exact == str(self.decimal) else f"{exact} = {self.decimal}"
+        return f"{shown}, where the measure is {decimal_text(self.measure)}"

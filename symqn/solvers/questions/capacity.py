@@ -1,0 +1,77 @@
+"""The largest population whose response time stays within a limit."""
+
+import math
+from bisect import bisect_right
+from decimal import Decimal
+from fractions import Fraction
+
+from symqn.algebra.text import brief, decimal_text
+from symqn.algebra.values import nonnegative
+from symqn.errors import ModelError
+from symqn.model.network import classes_of, is_rational, with_population
+from symqn.model.routing import SOLE
+from symqn.model.stations import Delay, speed, steady_from
+from symqn.model.workloads import Closed
+from symqn.names import unknown
+from symqn.progress import track
+from symqn.solvers.answers import Answer
+from symqn.solvers.measures import Measures, solved_like
+from symqn.solvers.product_form import obstacles
+from symqn.solvers.traffic import Loads
+
+
+def largest_population(measures: Measures, response_time: object, job_class: str | None) -> Answer:
+    closed = [name for name, w in classes_of(measures.network).items() if isinstance(w, Closed)]
+    if job_class is None and len(closed) != 1:
+        raise ModelError("this needs one closed class; with several, say which with job_class=")
+    if job_class is not None and job_class not in closed:
+        raise unknown("closed class", job_class, filter(None, closed))
+    name, limit = job_class or closed[0], nonnegative(response_time, "response_time")
+    network = with_population(measures.network, {name: 10**30})
+    if not is_rational(network) or not isinstance(limit, Fraction):
+        raise ModelError(
+            "this needs rational numbers for all but the population; give them with subs"
+        )
+    loads = Loads(network)
+    if len(loads.chain_of[name]) > 1:
+        raise ModelError(f"class {name!r} switches, so it has no population of its own")
+    latest = Measures(with_population(network, {name: 1}))
+
+    def time(jobs: int) -> Fraction:
+        nonlocal latest
+        latest = solved_like(latest, with_population(network, {name: jobs}))
+        return Fraction(latest.response_time(job_class=None if name == SOLE else name))
+
+    queues = [
+        s for s in network.stations if loads.demands[s.name, name] != 0 and not isinstance(s, Delay)
+    ]
+    if not queues and time(1) <= limit:
+        return Answer(
+            False, reason=f"nobody ever waits, so every population is within {brief(limit)}"
+        )
+    # No station completes faster than its top speed, and N = X (R + Z).
+    rates = [
+        max(speed(s, k) for k in (range(1, last + 1) if s.speeds else [last]))
+        / loads.demands[s.name, name]
+        for s in queues
+        if (last := steady_from(s)) is not None
+    ]
+    if queues and not rates:
+        raise ModelError(
+            "no station's speeds level off, so the search has no end; give them as a list"
+        )
+    most = math.floor(min(rates, default=0) * (limit + loads.think_time((name,))))
+    if (
+        len(loads.classes) == 1
+        and all(s.speeds is None for s in queues)
+        and not any(obstacles(loads))
+    ):
+        jobs = bisect_right(range(1, most + 1), limit, key=time)  # the response time never falls
+    else:
+        jobs = next((n for n in track(range(most, 0, -1), "populations") if time(n) <= limit), 0)
+    if not jobs:
+        return Answer(
+            False,
+            reason=f"no population is within {brief(limit)}; one job takes {decimal_text(time(1))}",
+        )
+    return Answer(True, jobs, Decimal(jobs), time(jobs))
