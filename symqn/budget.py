@@ -21,6 +21,8 @@ LIMITS = {
     "megabytes": Limit(4_000, "megabytes"),
     "seconds": Limit(600, "seconds"),
     "states": Limit(5_000, "states"),
+    "points": Limit(1_000_000, "points"),
+    "drawn": Limit(60, "nodes"),
     "input_digits": Limit(100_000, "digits in one input"),
     "exponent": Limit(10_000, "as the exponent of a symbol"),
     "nesting": Limit(50, "levels of nesting"),

@@ -9,8 +9,9 @@ from symqn.errors import ModelError
 from symqn.model.network import Network
 from symqn.model.stratified import Stratified
 from symqn.solvers.answers import Answer
+from symqn.solvers.keys import measure_named
 from symqn.solvers.markov.chain import ChainView
-from symqn.solvers.measures import Measures, measure_named
+from symqn.solvers.measures import Measures
 from symqn.solvers.questions.capacity import largest_population
 from symqn.solvers.questions.levels import stratified
 

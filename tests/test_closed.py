@@ -25,7 +25,11 @@ def methods_for(network):
     varying = any(
         s.demand != 0 and (s.servers != 1 or s.speeds is not None) for s in network.stations
     )
-    return [method for method in METHODS if method != "polya" or not varying]
+    delayed = network.workload.think_time or any(
+        isinstance(s, qn.Delay) and s.demand for s in network.stations
+    )
+    unfit = {"polya": varying, "recurrence": varying or delayed}
+    return [method for method in METHODS if not unfit.get(method)]
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -134,7 +138,7 @@ def test_routing_spreads_evenly_over_copies():
     assert all_measures(qn.solve(grouped)).items() <= all_measures(qn.solve(apart)).items()
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m != "polya"])
+@pytest.mark.parametrize("method", [m for m in METHODS if m not in ("polya", "recurrence")])
 def test_symbolic_results_are_canonical_and_equal_enumeration(method):
     stations = [qn.Queue("q", demand="p/mu"), qn.Queue("r", demand=b, speeds=[1, c])]
     network = qn.Network(stations, qn.Closed(3, think_time=a))

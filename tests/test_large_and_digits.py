@@ -39,11 +39,22 @@ def test_digits_for_every_kind_of_network(name):
 
 def test_auto_does_not_build_the_table_for_one_large_population():
     sol = qn.solve(qn.Network.from_demands([3, 2], 200_000))
-    assert sol.method == "partial-fractions"
+    assert sol.method in ("partial-fractions", "recurrence")
     assert sol.G() == 3**200_001 - 2**200_001
     assert sol.G(3) == 65
     with refused(qn.LimitError, "megabytes", "digits="):
         sol.marginal("s1")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_recurrence_equals_the_convolution(seed):
+    rng = random.Random(seed)
+    network = qn.Network.from_demands(
+        [F(rng.randint(1, 6), 7) for _ in range(rng.randint(1, 7))], rng.randint(0, 90)
+    )
+    assert all_measures(qn.solve(network, method="recurrence")) == all_measures(
+        qn.solve(network, method="convolution")
+    )
 
 
 def test_the_precision_rises_until_nearly_equal_poles_are_told_apart():

@@ -52,7 +52,10 @@ class Layer:
 
 
 class _IntegerLayer(Layer):
-    """The same over the integers, as a FLINT polynomial."""
+    """The same over the integers, as a FLINT polynomial.
+
+    Dropping powers is dear, so it waits a step. What lies beyond the population means nothing.
+    """
 
     @classmethod
     def constant(cls, value: Element, population: Vector) -> Layer:
@@ -81,8 +84,8 @@ class _IntegerLayer(Layer):
         linear, ceilings = form.prepared
         product = self.entries * linear
         for degree, (most, ceiling) in zip(product.degrees(), ceilings, strict=True):
-            if degree > most:
-                product %= ceiling
+            if degree > most + 1:
+                product -= product // ceiling * ceiling  # quicker than %
         return _IntegerLayer(product)
 
     def items(self) -> Iterable[tuple[Vector, Element]]:

@@ -18,13 +18,14 @@ GREEK = {letter: _greek(letter) for letter in "αβγδεζηθικλμνξπρ�
 # These stand outside \text, where MathJax would print their backslashes.
 _SPECIAL = {
     **{letter: "\\" + letter for letter in "_&%#${}"},
-    **{letter: f"{{{letter}}}" for letter in "<>|"},
+    **{letter: f"{{{letter}}}" for letter in "<>"},
+    "|": r"{\vert}",
     **{letter: f"{{{command}}}" for letter, command in GREEK.items()},
     "\\": r"{\backslash}",
     "~": r"{\sim}",
     "^": r"\hat{\ }",
 }
-_PIECES = re.compile(f"([{re.escape(''.join(_SPECIAL))}])")
+_PIECES = re.compile(f"([{re.escape(''.join(_SPECIAL))}])|(?<=-)(?=-)")  # -- would be a dash
 
 
 def math_text(text: str) -> str:

@@ -58,6 +58,14 @@ def terminating_text(value: Fraction) -> str | None:
     return text if text and Fraction(Decimal(text)) == value else None
 
 
+def to_float(value: Any) -> float:
+    """The nearest double, which may be infinite; NaN for None."""
+    try:
+        return math.nan if value is None else float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
 def brief(given: Any) -> str:
     """Anything, short enough for an error message."""
     if isinstance(given, bool):

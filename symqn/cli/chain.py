@@ -2,9 +2,8 @@
 
 import click
 
-from symqn.cli.options import model_options
+from symqn.cli.options import Source, format_option, model_options
 from symqn.formats.output import chain_json
-from symqn.model.network import Network
 from symqn.present.chain import chain_text
 from symqn.solution import markov_chain
 from symqn.solvers.markov.balance import local_balance
@@ -25,10 +24,8 @@ from symqn.solvers.markov.balance import local_balance
     show_default=True,
     help="States to show in the table.",
 )
-@click.option(
-    "--format", "style", type=click.Choice(["table", "json"], case_sensitive=False), default="table"
-)
-def command(network: Network, check: bool, rows: int, style: str) -> None:
+@format_option("table", "json")
+def command(source: Source, check: bool, rows: int, style: str) -> None:
     """Print a network's Markov chain: its balance equations and their exact solution.
 
     A state has an entry for each station. It is a number of jobs, or in brackets the stages or
@@ -39,6 +36,7 @@ def command(network: Network, check: bool, rows: int, style: str) -> None:
       symqn chain hyperexponential
       symqn chain central-server --local-balance
     """
+    network = source.network()
     if check:
         result = local_balance(network)
         click.echo(str(result))

@@ -1,5 +1,7 @@
 """`symqn examples`."""
 
+import re
+
 import click
 
 from symqn.formats.disk import read_text
@@ -20,9 +22,7 @@ def command(name: str | None) -> None:
     """
     shipped = examples()
     if name is None:
-        titles = [
-            [key, read_text(path).partition("\n")[0].strip('# ,"')] for key, path in shipped.items()
-        ]
+        titles = [[key, _title(read_text(path))] for key, path in shipped.items()]
         click.echo(
             f"{grid(titles)}\n\nSolve one: symqn solve NAME    See its file: symqn examples NAME"
         )
@@ -30,3 +30,8 @@ def command(name: str | None) -> None:
         click.echo(read_text(shipped[name]), nl=False)
     else:
         raise unknown("example", name, shipped)
+
+
+def _title(text: str) -> str:
+    """The comment on the first line."""
+    return re.sub(r".*<!--|-->", "", text.partition("\n")[0]).strip("# ")

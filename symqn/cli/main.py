@@ -14,7 +14,19 @@ from symqn.cli.progress_bar import showing_progress
 from symqn.errors import SymqnError
 from symqn.names import unknown
 
-_COMMANDS = ("solve", "examples", "chain", "stratified")
+_COMMANDS = (
+    "solve",
+    "examples",
+    "explain",
+    "sweep",
+    "plot",
+    "chain",
+    "stratified",
+    "convert",
+    "verify",
+    "audit",
+    "vectors",
+)
 
 
 class Refusal(click.ClickException):

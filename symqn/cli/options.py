@@ -2,16 +2,19 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce, wraps
+from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from symqn.algebra.arithmetic import capped
 from symqn.algebra.values import integer
 from symqn.budget import LIMITS, limits
 from symqn.errors import ModelError
+from symqn.formats.disk import write_whole
 from symqn.formats.files import load
 from symqn.model.network import Network
 from symqn.model.workloads import Closed, Mix
@@ -105,18 +108,57 @@ _MODEL_OPTIONS = (
 )
 
 
+class Source:
+    """MODEL and the options that change it, as typed."""
+
+    def __init__(self, settings: Iterable[str], given: dict[str, Any]) -> None:
+        self.settings, self.given = assignments(settings, "--set"), given
+
+    def network(self, **changes: Any) -> Network:
+        return _network(**{**self.given, **changes}).subs(self.settings)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether MODEL stands alone, but for --set."""
+        return [name for name, value in self.given.items() if value is not None] == ["model"]
+
+
 def model_options(command: Command) -> Command:
-    """Adds MODEL and the options that change it; the command gets a `network`."""
+    """Adds MODEL and the options that change it; the command gets them as `source`."""
 
     @limit_option
     @wraps(command)
-    def with_network(settings: tuple[str, ...], **options: Any) -> None:
-        network = _network(
-            **{name: options.pop(name) for name in inspect.signature(_network).parameters}
-        )
-        command(network=network.subs(assignments(settings, "--set")), **options)
+    def with_source(settings: tuple[str, ...], **options: Any) -> None:
+        given = {name: options.pop(name) for name in inspect.signature(_network).parameters}
+        command(source=Source(settings, given), **options)
 
-    return reduce(lambda inner, option: option(inner), reversed(_MODEL_OPTIONS), with_network)
+    return reduce(lambda inner, option: option(inner), reversed(_MODEL_OPTIONS), with_source)
+
+
+def format_option(*styles: str, help: str | None = None) -> Callable[[Command], Command]:
+    choices = click.Choice(styles, case_sensitive=False)
+    return click.option("--format", "style", type=choices, default=styles[0], help=help)
+
+
+digits_option = click.option(
+    "--digits", type=int, metavar="D", help="Give D guaranteed digits instead of exact values."
+)
+output_option = click.option(
+    "--output", "-o", metavar="FILE", help="Write this file instead of printing."
+)
+
+
+def emit(text: str, output: str | None) -> None:
+    if output is None:
+        click.echo(text)
+    else:
+        write_whole(output, text + "\n")
+
+
+def style_for(style: str, output: str | None, by_suffix: Mapping[str, str]) -> str:
+    """The format that was asked for, or else the one that the output's name shows."""
+    asked = click.get_current_context().get_parameter_source("style") is not ParameterSource.DEFAULT
+    return style if asked or output is None else by_suffix.get(Path(output).suffix.lower(), style)
 
 
 def _network(

@@ -5,9 +5,9 @@ from functools import partial
 
 import click
 
-from symqn.cli.options import method_option, model_options
+from symqn.cli.options import Source, digits_option, format_option, method_option, model_options
+from symqn.formats.files import is_jmva, locate
 from symqn.formats.output import solution_csv, solution_json
-from symqn.model.network import Network
 from symqn.present.latex import whole_latex
 from symqn.present.report import results
 from symqn.present.table import table_text
@@ -36,16 +36,8 @@ _WRITERS: dict[str, Callable[[Measures, Sequence[str]], str]] = {
 @click.command("solve")
 @model_options
 @method_option
-@click.option(
-    "--digits", type=int, metavar="D", help="Give D guaranteed digits instead of exact values."
-)
-@click.option(
-    "--format",
-    "style",
-    type=click.Choice(list(_WRITERS), case_sensitive=False),
-    default="table",
-    help="The table abridges long values; the others carry them whole.",
-)
+@digits_option
+@format_option(*_WRITERS, help="The table abridges long values; the others carry them whole.")
 @click.option(
     "--marginal",
     "marginals",
@@ -54,13 +46,13 @@ _WRITERS: dict[str, Callable[[Measures, Sequence[str]], str]] = {
     help="Also give the distribution of the jobs there.",
 )
 def command(
-    network: Network, method: str, digits: int | None, style: str, marginals: tuple[str, ...]
+    source: Source, method: str, digits: int | None, style: str, marginals: tuple[str, ...]
 ) -> None:
     """Solve a network and print its measures.
 
-    MODEL is a model file or the name of a shipped example. A station's demand is its visits per
-    job times its mean time per visit. Values may be decimals (exact as typed), fractions or
-    formulas.
+    MODEL is a TOML, JMVA or CSV file, or the name of a shipped example. A station's demand is its
+    visits per job times its mean time per visit. Values may be decimals (exact as typed),
+    fractions or formulas. A JMVA file's what-if steps follow its own solution.
 
     \b
     Examples:
@@ -69,4 +61,9 @@ def command(
       symqn solve kobayashi --population 10 --format json
       symqn solve central-server --set mu=10 --set p=1/2
     """
-    click.echo(_WRITERS[style](solve(network, method=method, digits=digits), marginals))
+    if source.is_plain and is_jmva(path := locate(source.given["model"])):
+        from symqn.cli.what_if import print_what_if
+
+        if print_what_if(path, source, style, _WRITERS[style], method, digits, marginals):
+            return
+    click.echo(_WRITERS[style](solve(source.network(), method=method, digits=digits), marginals))

@@ -105,3 +105,11 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise ModelError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise ModelError(f"cannot make the folder {os.fspath(path)}: {error.strerror}") from None
+    return Path(path)

@@ -38,7 +38,7 @@ def load(
     interval: object = None,
     columns: Sequence[str] | None = None,
 ) -> Network:
-    """Read a model file, a CSV file of measurements, or a shipped example by its name.
+    """Read a TOML or JMVA model, a CSV file of measurements, or a shipped example by its name.
 
     `population` replaces the file's; a CSV file that states none has the symbol N. The others
     are for CSV: the jobs completed in a time of `interval`, and a log's columns of devices.
@@ -56,18 +56,38 @@ def load(
             )
         if (completions, interval, columns) != (None, None, None):
             raise ModelError("completions, interval and columns are for a CSV file of measurements")
-        network = read_toml(file)
+        if not is_jmva(file):
+            return _resized(read_toml(file), population)
+        from symqn.formats.jmva.reader import read_jmva
+
+        model = read_jmva(file)
+        network = _resized(model.network(), population)
+        model.check_lists(network)
+        return network
+
+
+def is_jmva(path: Path) -> bool:
+    return path.suffix.lower() in (".jmva", ".xml")
+
+
+def _resized(network: Network, population: object) -> Network:
     return network if population is None else with_population(network, population)
 
 
 def save(network: Network, path: PathLike) -> None:
-    """Write a model file, whole or not at all.
+    """Write a .toml or .jmva file, whole or not at all. A rounding comes with a warning.
 
     >>> save(load("tutorial"), "copy.toml")
     >>> load("copy.toml") == load("tutorial")
     True
     """
-    suffix = Path(path).suffix.lower()
-    if suffix != ".toml":
-        raise ModelError(f"cannot tell a format from the name {os.fspath(path)!r}; end it in .toml")
-    write_whole(path, toml_text(checked_network(network)))
+    if is_jmva(Path(path)):
+        from symqn.formats.jmva.writer import jmva_text
+
+        write_whole(path, jmva_text(checked_network(network)))
+    elif Path(path).suffix.lower() == ".toml":
+        write_whole(path, toml_text(checked_network(network)))
+    else:
+        raise ModelError(
+            f"cannot tell a format from the name {os.fspath(path)!r}; end it in .toml or .jmva"
+        )

@@ -1,16 +1,21 @@
-"""A solution's whole values as JSON or CSV."""
+"""Whole values as JSON or CSV: of a solution, a chain, a sweep or a verification."""
 
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 from symqn.algebra.arithmetic import Value
-from symqn.algebra.text import decimal_text, exact_text
+from symqn.algebra.text import decimal_text, exact_text, terminating_text
 from symqn.present.report import results
 from symqn.solvers.markov.chain import ChainView
 from symqn.solvers.measures import Measures
+
+if TYPE_CHECKING:
+    from symqn.oracle.verification import Checks
+    from symqn.solvers.questions.points import Point
 
 FORMAT = 1
 
@@ -28,6 +33,10 @@ def json_text(document: object) -> str:
 
 
 def solution_json(measures: Measures, marginals: Sequence[str] = ()) -> str:
+    return json_text(solution_document(measures, marginals))
+
+
+def solution_document(measures: Measures, marginals: Sequence[str] = ()) -> dict[str, Any]:
     document: dict[str, Any] = {
         "format": FORMAT,
         "method": measures.method,
@@ -35,7 +44,7 @@ def solution_json(measures: Measures, marginals: Sequence[str] = ()) -> str:
         "stations": {},
         "classes": {},
     }
-    for (measure, station, job_class), value in results(measures, marginals):
+    for (measure, station, job_class, _), value in results(measures, marginals):
         part = document
         if job_class is not None:
             part = document["classes"].setdefault(job_class, {"system": {}, "stations": {}})
@@ -45,20 +54,84 @@ def solution_json(measures: Measures, marginals: Sequence[str] = ()) -> str:
         document["conditions"] = list(map(exact_text, measures.conditions))
     if measures.notes:
         document["notes"] = list(measures.notes)
-    return json_text(document)
+    return document
+
+
+SOLUTION_COLUMNS = ("class", "station", "measure", "exact", "decimal")
 
 
 def solution_csv(measures: Measures, marginals: Sequence[str] = ()) -> str:
-    rows = (
-        [
+    return csv_text(SOLUTION_COLUMNS, solution_rows(measures, marginals))
+
+
+def solution_rows(measures: Measures, marginals: Sequence[str] = ()) -> Iterator[list[str]]:
+    for key, value in results(measures, marginals):
+        yield [
             csv_name(key.job_class),
             csv_name(key.station),
             key.measure,
             *csv_value(value, measures.digits),
         ]
-        for key, value in results(measures, marginals)
-    )
-    return csv_text(["class", "station", "measure", "exact", "decimal"], rows)
+
+
+def points_document(points: Sequence["Point"], digits: int | None) -> list[dict[str, Any]]:
+    return [
+        {
+            "parameters": {name: value_fields(value) for name, value in point.parameters.items()},
+            "results": {name: value_fields(value, digits) for name, value in point.results.items()},
+            "problem": point.problem,
+        }
+        for point in points
+    ]
+
+
+def points_csv(points: Sequence["Point"], measures: Sequence[str], digits: int | None) -> str:
+    """The decimals come first, for a chart; the whole values follow."""
+
+    def row(point: "Point") -> list[str]:
+        values = [
+            csv_value(point.results[m], digits) if m in point.results else ["", ""]
+            for m in measures
+        ]
+        exact = [] if digits else [whole for whole, _ in values]
+        return [
+            *map(csv_parameter, point.parameters.values()),
+            *(d for _, d in values),
+            *exact,
+            point.problem or "",
+        ]
+
+    header = [
+        *points[0].parameters,
+        *measures,
+        *(f"{m} exact" for m in measures if not digits),
+        "problem",
+    ]
+    return csv_text(map(csv_name, header), map(row, points))
+
+
+def csv_parameter(value: Value) -> str:
+    return (terminating_text(value) if isinstance(value, Fraction) else None) or csv_value(value)[0]
+
+
+def checks_json(checks: "Checks") -> str:
+    def amount(value: Fraction | float) -> str | None:
+        return "inf" if isinstance(value, float) else decimal_text(value)
+
+    entries = [
+        {
+            "measure": check.measure,
+            "value": str(check.value),
+            **value_fields(check.exact),
+            "ok": check.ok,
+            "relative_error": amount(check.relative_error),
+            "ulps": amount(check.ulps),
+            "digits": None if isinstance(check.digits, float) else check.digits,
+            "note": check.note,
+        }
+        for check in checks
+    ]
+    return json_text({"format": FORMAT, "ok": checks.ok, "checks": entries})
 
 
 def chain_json(chain: ChainView) -> str:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from symqn.algebra.arithmetic import Value, height, settle
 from symqn.algebra.text import decimal_text, exact_text
 from symqn.errors import UndefinedError
-from symqn.model.network import is_rational
-from symqn.present.report import Key, distributions, keys
+from symqn.model.network import classes_of, is_rational
+from symqn.present.report import distributions, keys
 from symqn.progress import track
 from symqn.solvers.closed import ClosedAnalysis
+from symqn.solvers.keys import Key
 from symqn.solvers.measures import Measures, analysis_of
 
 _SHORT_FRACTION = 15  # characters
@@ -44,7 +45,10 @@ def sheet(measures: Measures, marginals: Sequence[str] = ()) -> Sheet:
 
         in_g = InTermsOfG(analysis) if measures.network.symbols and analysis.population else None
     cells = {}
-    for key in track(keys(measures.network), "measures"):
+    several = len(classes_of(measures.network)) > 1
+    for key in track(
+        [key for key in keys(measures.network) if several or key.job_class is None], "measures"
+    ):
         try:
             if in_g is None:
                 cells[key] = cell(key.of(measures), measures.digits)

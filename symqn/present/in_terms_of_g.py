@@ -6,8 +6,8 @@ from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.symbols import fresh_symbol
 from symqn.model.network import station_named
 from symqn.model.stations import Station, speed
-from symqn.present.report import Key
 from symqn.solvers.closed import ClosedAnalysis
+from symqn.solvers.keys import Key
 
 
 class InTermsOfG:

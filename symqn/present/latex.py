@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from symqn.algebra.tex import decimal_tex, exact_tex, math_text
 from symqn.algebra.text import decimal_text
 from symqn.present.cells import Cell, sheet
-from symqn.present.report import Key, headline, results, station_label
+from symqn.present.report import headline, results, station_label
+from symqn.solvers.keys import Key
 from symqn.solvers.measures import Measures
 
 

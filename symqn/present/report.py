@@ -1,7 +1,6 @@
 """The standard measures of a solution, in the order in which every output lists them."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.text import brief
@@ -11,31 +10,8 @@ from symqn.model.routing import SOLE
 from symqn.model.stations import Station
 from symqn.model.workloads import Closed, Mix, Open, Semiclosed, Workload
 from symqn.progress import track
-from symqn.solvers.measures import Measures, measure_named
-
-STATION_MEASURES = ("utilization", "queue_length", "throughput", "residence_time", "response_time")
-
-
-class Key(NamedTuple):
-    """One measure: of the system if `station` is None, and a total if `job_class` is None."""
-
-    measure: str
-    station: str | None = None
-    job_class: str | None = None
-
-    def of(self, measures: Measures) -> Value:
-        station = () if self.station is None else (self.station,)
-        return measure_named(measures, self.measure, *station, job_class=self.job_class)
-
-    @property
-    def label(self) -> str:
-        """Such as utilization(cpu), or throughput(class web)."""
-        parts = [self.station, self.job_class and f"class {self.job_class}"]
-        return f"{self.measure}({', '.join(filter(None, parts))})" if any(parts) else self.measure
-
-    @property
-    def words(self) -> str:
-        return self.measure.replace("_", " ")
+from symqn.solvers.keys import STATION_MEASURES, Key
+from symqn.solvers.measures import Measures
 
 
 def keys(network: Network) -> list[Key]:

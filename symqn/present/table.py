@@ -7,7 +7,8 @@ from symqn.algebra.text import exact_text
 from symqn.model.network import classes_of
 from symqn.present.cells import Cell, sheet
 from symqn.present.grid import grid, width_of
-from symqn.present.report import Key, describe_workload, headline, station_label
+from symqn.present.report import describe_workload, headline, station_label
+from symqn.solvers.keys import Key
 from symqn.solvers.measures import Measures, missing_scale
 
 _TOO_LONG = "(too long to show here; --format json has it whole)"

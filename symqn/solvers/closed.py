@@ -7,7 +7,6 @@ from typing import Any
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Element
-from symqn.algebra.duals import Duals
 from symqn.errors import LimitError, ModelError
 from symqn.model.stations import Station
 from symqn.model.workloads import Closed, Semiclosed, levels
@@ -16,6 +15,7 @@ from symqn.solvers import cost
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.memo import memo
 from symqn.solvers.partial_fractions import PartialFractions
+from symqn.solvers.recurrence import Recurrence
 from symqn.solvers.series import Factors, Series
 from symqn.solvers.tables import (
     Coefficients,
@@ -29,7 +29,8 @@ from symqn.solvers.tables import (
 from symqn.solvers.traffic import Chain
 
 METHODS: Mapping[str, type[Coefficients]] = {
-    kind.method: kind for kind in (Convolution, Polya, Horner, MeanValues, PartialFractions)
+    kind.method: kind
+    for kind in (Convolution, Polya, Horner, MeanValues, PartialFractions, Recurrence)
 }
 
 _MOST_JOBS = 10**18
@@ -117,6 +118,8 @@ class ProductForm(Analysis):
 class ClosedAnalysis(ProductForm):
     """A population that is a number."""
 
+    _smaller: "ClosedAnalysis | None" = None
+
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         (workload,) = self.loads.classes.values()
@@ -156,23 +159,20 @@ class ClosedAnalysis(ProductForm):
         factors = Factors(
             demands, think_time, self.population, request.arithmetic, self.loads.values()
         )
-        kinds = (
-            [Convolution, PartialFractions]
+        kinds: list[Any] = (
+            [Convolution, PartialFractions, Recurrence]
             if request.method == "auto"
             else [METHODS[request.method]]
         )
-        # Partial fractions serve one population, and divide by differences of poles.
+        if len(self.levels) > 1 and not issubclass(kinds[0], Table):
+            raise ModelError(
+                f"method {request.method!r} finds G at one population alone; use 'convolution'"
+            )
         if (
-            len(self.levels) > 1
-            or isinstance(factors.domain, Duals)
-            or (request.method == "auto" and self.network.symbols)
-        ):
-            if request.method == PartialFractions.method and len(self.levels) > 1:
-                raise ModelError(
-                    "method 'partial-fractions' finds G at one population alone; use 'convolution'"
-                )
-            kinds = [Convolution if kinds[0] is PartialFractions else kinds[0]]
-        chosen = min(
+            len(self.levels) > 1 or self.network.symbols
+        ):  # differences of symbols make long formulas
+            kinds = kinds[:1]
+        chosen: Coefficients = min(
             (kind(factors, self.population) for kind in kinds), key=lambda way: way.seconds()
         )
         chosen.check()
@@ -186,6 +186,15 @@ class ClosedAnalysis(ProductForm):
         table = Convolution(self.factors, self.coefficients.top)
         table.check()
         return table
+
+    def with_fewer_jobs(self, population: int) -> "ClosedAnalysis":
+        """The analysis of a smaller population, read from this one's table."""
+        if self._smaller is None or self._smaller.population != population:
+            self._smaller = smaller = object.__new__(ClosedAnalysis)
+            smaller.network, smaller.loads = self.network, self.loads
+            smaller.factors, smaller.domain = self.factors, self.domain
+            smaller.coefficients, smaller.population = self.table, population
+        return self._smaller
 
     def coefficient(
         self, fewer: int = 0, without: Without = (), times: Series | None = None

@@ -62,13 +62,7 @@ class Expansion:
         raised = None if extra.pole is None else self._index[extra.root]
         if raised is not None:
             orders[raised] += extra.order
-        is_tail = (
-            fewer == 0
-            and extra.order == 1
-            and len(factor) == 2
-            and factor[0] == 0
-            and factor[1] is extra.pole
-        )
+        is_tail = fewer == 0 and self.factors.is_tail(extra)
         values = self._values(without)
 
         weights, rest = [], zero

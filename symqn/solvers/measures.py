@@ -1,7 +1,6 @@
 """The measures of a solved network, each defined once for every kind of network and method."""
 
 import copy
-import inspect
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -382,22 +381,5 @@ def seen_through(measures: Measures, network: Network, evaluator: Evaluator) -> 
     return other
 
 
-MEASURES = (
-    "G", "throughput", "utilization", "queue_length", "residence_time", "response_time",
-    "marginal", "at_least", "moment", "variance", "overlap", "probability", "loss",
-)  # fmt: skip
-
-
-def measure_named(
-    measures: Measures, name: object, *arguments: object, job_class: str | None = None
-) -> Any:
-    """A measure by the name of its method."""
-    if name not in MEASURES:
-        raise unknown("measure", name, MEASURES)
-    method = getattr(measures, str(name))
-    options = {} if job_class is None else {"job_class": job_class}
-    try:
-        inspect.signature(method).bind(*arguments, **options)
-    except TypeError as error:
-        raise ModelError(f"the measure {name}: {error}") from None
-    return method(*arguments, **options)
+def evaluator_of(measures: Measures) -> Evaluator:
+    return measures._evaluator

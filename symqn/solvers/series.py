@@ -165,6 +165,14 @@ class Factors:
         series = self.series(name)
         return Series([self.domain.zero, series.pole], None, series.pole, series.root, 1)
 
+    def is_tail(self, series: Series) -> bool:
+        return (
+            series.order == 1
+            and len(series.numerator) == 2
+            and series.numerator[1] is series.pole
+            and self.domain.is_zero(series.numerator[0])
+        )
+
     def column(self, name: str, length: int) -> list[Element]:
         """The station's demand with 1, ..., `length` jobs."""
         if name in self._delays:

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -156,6 +157,16 @@ class Convolution(Table):
             return Row(entries, divisor)
         return self._extended(self._start(without), self.factors.remaining(without))
 
+    def columns(self) -> Iterator[tuple[str, Row]]:
+        """Buzen's table, station by station."""
+        row = self._start(tuple(self.factors.copies))
+        for name, copies in self.factors.copies.items():
+            if self.factors.is_delay(name):
+                row = self._times(row, self.factors.weights(name, self.top))
+            else:
+                row = self._extended(row, {name: copies})
+            yield name, row
+
     def _start(self, without: Without) -> Row:
         delay = self.factors.delay(without)
         if delay is not None:
@@ -264,14 +275,21 @@ class Horner(Table):
         columns = min(sum(c for c in self.factors.copies.values() if isinstance(c, int)), 10**100)
         return float(columns * (self.top + 1) ** 2 * 3 * cost.addition(self.size))
 
-    def _build(self, without: Without) -> Row:
+    def rows(self, without: Without = ()) -> Iterator[tuple[str, list[Element]]]:
+        """The R array, station by station."""
         row = [self.domain.one] + [self.domain.zero] * self.top
         names = [
             name for name, copies in self.factors.remaining(without).items() for _ in range(copies)
         ]
         for name in track(names, "Horner's scheme"):
             add_column(row, self.factors.column(name, self.top))
-        return self._cleared(row)
+            yield name, list(row)
+
+    def _build(self, without: Without) -> Row:
+        last = deque(self.rows(without), 1)
+        return self._cleared(
+            last[0][1] if last else [self.domain.one] + [self.domain.zero] * self.top
+        )
 
 
 class MeanValues(Table):

@@ -135,7 +135,7 @@ class Loads:
         """v = entries + v P. In a closed chain, the reference's equation gives way to v = 1."""
         nodes = [node for node in edges if node[1] in chain]
         index = {node: i for i, node in enumerate(nodes)}
-        entries = self._entries(chain)
+        entries = self.entries(chain)
         copies = {node: station_named(self.network, node[0]).copies for node in nodes}
         shares = [p for node in nodes for p in edges[node].values()]
         domain = exact_domain([*shares, *entries.values(), *copies.values()])
@@ -174,7 +174,8 @@ class Loads:
                 self.passes[name] = lowest_terms(sum(switches, arrivals))
         return visits
 
-    def _entries(self, chain: Chain) -> dict[Node, Value]:
+    def entries(self, chain: Chain) -> dict[Node, Value]:
+        """Where a job of the chain comes in; for a closed chain, the visits to its reference."""
         flow = flow_of(self.network)
         if isinstance(self.classes[chain[0]], Closed):
             (node,) = flow.sources(chain)

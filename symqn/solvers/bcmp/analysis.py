@@ -27,6 +27,7 @@ from symqn.solvers.traffic import Chain
 
 _METHODS: Mapping[str, type[Extraction]] = {kind.method: kind for kind in (Lattice, LinearForms)}
 _FEW_COPIES = 24
+_NEGLIGIBLE_SECONDS = 0.3
 
 
 class BcmpAnalysis(Analysis):
@@ -163,7 +164,12 @@ class BcmpAnalysis(Analysis):
 
     @cached_property
     def base(self) -> Near:
-        return self.extraction.near(self.terms())[0]
+        terms = self.terms()
+        if (
+            self.extraction.seconds(terms) < _NEGLIGIBLE_SECONDS
+        ):  # queue lengths will share the sweep
+            return self._sweep[0]
+        return self.extraction.near(terms)[0]
 
     def share(self, terms: list[Term]) -> Element:
         return self.extraction.near(terms)[0].whole / self.base.whole
@@ -224,12 +230,12 @@ class BcmpAnalysis(Analysis):
         slope = self.centres[station].inverse_slope
         if slope is not None:
             return self.work(station, job_class) * slope
-        return self._by_demand(self._with_slope(station), station, job_class)
+        return self._by_demand(self.with_slope(station), station, job_class)
 
     @memo
-    def _with_slope(self, station: Station) -> Near:
-        if station in self._doubled:
-            return self._doubled[station]
+    def with_slope(self, station: Station) -> Near:
+        if station in self._sweep[1]:
+            return self._sweep[1][station]
         return self._replaced(station, self.centres[station].derivative(1))
 
     def _replaced(self, station: Station, series: Series) -> Near:
@@ -237,7 +243,7 @@ class BcmpAnalysis(Analysis):
         return self.extraction.near([*self.terms([station]), term])[0]
 
     @cached_property
-    def _doubled(self) -> dict[Station, Near]:
+    def _sweep(self) -> tuple[Near, dict[Station, Near]]:
         """At a fixed-rate queue F' is F times one more such queue, so one sweep serves them all."""
         extras = {}
         for station in self.network.stations:
@@ -245,8 +251,7 @@ class BcmpAnalysis(Analysis):
                 form, series = self._own(station)
                 extras[station] = Term(form, series.times(series.pole))
         base, *doubled = self.extraction.near(self.terms(), list(extras.values()))
-        self.__dict__.setdefault("base", base)
-        return dict(zip(extras, doubled, strict=True))
+        return base, dict(zip(extras, doubled, strict=True))
 
     def busy(self, station: Station, job_class: str | None) -> Element:
         if job_class is None:

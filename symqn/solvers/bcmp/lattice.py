@@ -76,6 +76,8 @@ class Lattice(Extraction):
         for _, layer in zip(track(range(self.jobs + 1), "distribution"), stream, strict=True):
             for elsewhere, value in layer.items():
                 here = [n - m for n, m in zip(self.population, elsewhere, strict=True)]
+                if min(here, default=0) < 0:
+                    continue
                 orders = math.prod(map(math.comb, accumulate(here), here))
                 weight = math.prod(
                     (row[k] for row, k in zip(powers, here, strict=True)), start=value * orders

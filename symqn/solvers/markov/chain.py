@@ -22,9 +22,9 @@ class ChainView:
     first. Stages count from 1, and 0 is a job that has not started.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, _space: StateSpace | None = None) -> None:
         self.network = checked_network(network)
-        self._space = StateSpace(Loads(network))
+        self._space = _space or StateSpace(Loads(network))
         self.places = tuple(place.name for place in self._space.places)
         self.states = [self._space.shown(state) for state in self._space.states]
 

@@ -15,7 +15,8 @@ from symqn.model.stations import Delay, Station, speed, steady_from
 from symqn.model.workloads import Closed, Open
 from symqn.names import unknown
 from symqn.solvers.formulas import endless_factors
-from symqn.solvers.measures import Measures, measure_named
+from symqn.solvers.keys import measure_named
+from symqn.solvers.measures import Measures
 from symqn.solvers.product_form import obstacles
 from symqn.solvers.traffic import Loads
 

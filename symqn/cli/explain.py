@@ -1,0 +1,24 @@
+"""`symqn explain`."""
+
+import click
+
+from symqn.cli import options
+from symqn.lessons import explain
+
+
+@click.command("explain")
+@options.model_options
+@options.method_option
+@options.format_option("text", "markdown", "latex", help="latex is a whole document.")
+@options.output_option
+def command(source: options.Source, method: str, style: str, output: str | None) -> None:
+    """Work the problem step by step, with the model's own numbers or symbols.
+
+    \b
+    Examples:
+      symqn explain tutorial
+      symqn explain kobayashi --method polya -o lesson.tex
+    """
+    derivation = explain(source.network(), method=method)
+    style = options.style_for(style, output, {".md": "markdown", ".tex": "latex"})
+    options.emit(getattr(derivation, style)(), output)

@@ -1,0 +1,80 @@
+"""`symqn plot`."""
+
+import click
+
+from symqn.cli.options import Source, model_options
+from symqn.cli.ranges import class_option, measure_key, network_and_axes, over_option
+from symqn.formats.pictures import picture_format, save_figure
+from symqn.pictures import diagram, plot
+from symqn.present.plots import new_axes
+from symqn.solution import markov_chain
+
+_STEPS = 100
+
+
+@click.command("plot")
+@model_options
+@over_option
+@click.option(
+    "--measure",
+    "-m",
+    default="throughput",
+    show_default=True,
+    metavar="MEASURE[:STATION]",
+    help="marginal draws distributions.",
+)
+@class_option
+@click.option(
+    "--diagram",
+    "drawn",
+    type=click.Choice(["network", "chain"]),
+    help="Draw this through Graphviz instead.",
+)
+@click.option(
+    "--output",
+    "-o",
+    metavar="FILE",
+    help="A .png, .svg or .pdf file; by default plot.png. A diagram may be .dot.",
+)
+def command(
+    source: Source,
+    over: tuple[str, ...],
+    measure: str,
+    job_class: str | None,
+    drawn: str | None,
+    output: str | None,
+) -> None:
+    """Draw a measure against the population or a symbol; over two of them, as a heat map.
+
+    \b
+    Examples:
+      symqn plot kobayashi --population 1..15 -o throughput.png
+      symqn plot mm1 --set mu=1 --over lambda=0..0.95 -m response_time
+      symqn plot central-server --over mu=1..10 --over p=0..1
+      symqn plot tutorial -m marginal
+      symqn plot tutorial --diagram network -o network.svg
+    """
+    network, axes = network_and_axes(source, over, _STEPS if len(over) == 1 else _STEPS // 4)
+    path = output or "plot.png"
+    if drawn is not None:
+        picture = diagram(network if drawn == "network" else markov_chain(network))
+        if not picture.can_be_drawn and not path.lower().endswith((".dot", ".gv")):
+            click.echo(str(picture))
+            return
+        picture.save(path)
+    else:
+        picture_format(path)
+        key = measure_key(measure, network, job_class)
+        arguments = [*filter(None, [key.station]), *key.more]
+        save_figure(
+            plot(
+                network,
+                key.measure,
+                *arguments,
+                over=axes,
+                job_class=job_class,
+                ax=new_axes(detached=True),
+            ),
+            path,
+        )
+    click.echo(f"Wrote {path}", err=True)

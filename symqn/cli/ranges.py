@@ -1,0 +1,81 @@
+"""Ranges and measures, as `sweep` and `plot` take them."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.values import to_value
+from symqn.budget import require
+from symqn.cli.options import Source, assignments, split_list
+from symqn.errors import ModelError
+from symqn.model.network import Network
+from symqn.solvers.keys import Key
+from symqn.solvers.questions.points import POPULATION
+
+over_option = click.option(
+    "--over",
+    multiple=True,
+    metavar="NAME=VALUES",
+    help="A symbol's values: a list 1,2,5, a range 1..10, or 0..1:0.05 with a step.",
+)
+class_option = click.option(
+    "--class", "job_class", metavar="NAME", help="The measures of this class alone."
+)
+
+
+def values_of(text: str, name: str, steps: int | None = None) -> list[Value]:
+    """A range without a step goes by 1, or else in `steps` equal steps."""
+    parts = re.split(r"\.\.|:", text)
+    if len(parts) == 1:
+        return [to_value(entry, name) for entry in split_list(text)]
+    low, high, *rest = (to_value(part, name) for part in parts)
+    step = rest[0] if rest else (high - low) / steps if steps and high != low else Fraction(1)
+    if (
+        len(rest) > 1
+        or not all(isinstance(x, Fraction) for x in (low, high, step))
+        or step <= 0
+        or high < low
+    ):
+        raise ModelError(f"{name} = {text!r} must be LOW..HIGH or LOW..HIGH:STEP, rising")
+    if not rest and not steps and (high - low) % 1:
+        raise ModelError(f"{name} = {text!r} needs a step, as in {text}:0.1")
+    require("points", (count := (high - low) // step + 1), f"the range of {name}", exact=True)
+    return [low + i * step for i in range(count)]
+
+
+def network_and_axes(
+    source: Source, over: Iterable[str], steps: int | None = None
+) -> tuple[Network, dict[str, Any]]:
+    """--population may hold a range or a list, which then is the first axis."""
+    texts, population = assignments(over, "--over"), source.given["population"]
+    if population and re.search(r"\.\.|:" if "=" in population else r"\.\.|[:,]", population):
+        named = assignments(split_list(population), "--population") if "=" in population else None
+        texts = (
+            {POPULATION: population}
+            if named is None
+            else {f"{POPULATION}({c})": v for c, v in named.items()}
+        ) | texts
+        population = None
+    if population is None and source.given["demands"] is not None and POPULATION in texts:
+        population = "1"
+    axes = {
+        name: values_of(text, name, None if name.startswith(POPULATION) else steps)
+        for name, text in texts.items()
+    }
+    return source.network(population=population), axes
+
+
+def measure_key(text: str, network: Network, job_class: str | None) -> Key:
+    """MEASURE, MEASURE:STATION or MEASURE:STATION:K; also MEASURE(STATION)."""
+    if bracketed := re.fullmatch(r"([\w -]+)\((.*)\)", text):
+        text = ":".join(bracketed.groups())
+    measure, _, station = text.partition(":")
+    more: tuple[str, ...] = ()
+    if ":" in station and station not in (s.name for s in network.stations):
+        station, _, last = station.rpartition(":")
+        more = (last,)
+    return Key(re.sub("[ -]", "_", measure.strip()), station or None, job_class, more)

@@ -1,0 +1,56 @@
+"""`symqn verify`."""
+
+import click
+
+from symqn.checking import verify
+from symqn.cli.options import Source, format_option, model_options
+from symqn.formats.output import checks_json
+
+
+@click.command("verify")
+@model_options
+@click.argument("results", required=False)
+@click.option(
+    "--rtol", default="1e-9", show_default=True, metavar="R", help="The relative error allowed."
+)
+@click.option("--atol", default="0", metavar="A", help="An absolute error allowed on top.")
+@click.option(
+    "--places", metavar="P", help="Accept rounding to P decimals; auto takes each value's own."
+)
+@click.option(
+    "--doubles", is_flag=True, help="Take the model's numbers as the doubles that they become."
+)
+@format_option("table", "json")
+def command(
+    source: Source,
+    results: str | None,
+    rtol: str,
+    atol: str,
+    places: str | None,
+    doubles: bool,
+    style: str,
+) -> None:
+    """Judge another solver's RESULTS (CSV or JSON), or those stored in a JMVA file.
+
+    A CSV file has a row for each station and a column for each measure, or the columns station,
+    measure and value. The exit status is 1 if a value fails.
+
+    \b
+    Examples:
+      symqn verify tutorial results.csv --places 4
+      symqn verify model.jmva
+    """
+    model = source.given["model"]
+    if results is None and source.given["demands"] is not None:
+        model, results = None, model
+    stored = results is None and source.is_plain and not source.settings
+    report = verify(
+        model if stored else source.network(model=model),
+        results,
+        rtol=rtol,
+        atol=atol,
+        places=places,
+        doubles=doubles,
+    )
+    click.echo(checks_json(report) if style == "json" else str(report))
+    raise SystemExit(0 if report.ok else 1)

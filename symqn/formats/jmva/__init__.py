@@ -1,0 +1,1 @@
+"""The .jmva files of Java Modelling Tools, and their LQNS dialect."""

@@ -1,0 +1,161 @@
+"""What a JMVA file holds, in its own terms, and the network that it means."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from symqn.algebra.arithmetic import ZERO, Value, settle
+from symqn.algebra.domain import lowest_terms
+from symqn.algebra.values import located
+from symqn.errors import ModelError
+from symqn.model.network import Network
+from symqn.model.stations import Delay, Queue, Station
+from symqn.model.workloads import Closed, Open
+
+STATION_TAGS = ("delaystation", "listation", "ldstation", "prsstation", "holstation")
+_ROUNDING = Fraction(1, 10**14)  # two lists of doubles this close are meant to be proportional
+
+
+class JobClass(NamedTuple):
+    closed: bool
+    size: Value
+    """The population, or the arrival rate."""
+    priority: Value = ZERO
+    reference: str | None = None
+
+
+class Centre(NamedTuple):
+    tag: str
+    servers: Value
+    times: Mapping[str, Sequence[Value]]
+    """For each class, the mean time between completions with 1, 2, ... jobs there."""
+    visits: Mapping[str, Value]
+
+
+class WhatIf(NamedTuple):
+    kind: str
+    values: Sequence[Value]
+    job_class: str | None
+    station: str | None
+
+
+class Stored(NamedTuple):
+    """One result that JMT wrote into the file. `station` is None for log G."""
+
+    step: int
+    algorithm: str
+    station: str | None
+    job_class: str | None
+    measure: str
+    text: str
+
+
+@dataclass(frozen=True)
+class JmvaModel:
+    classes: Mapping[str, JobClass]
+    centres: Mapping[str, Centre]
+    what_ifs: Sequence[WhatIf] = ()
+    stored: Sequence[Stored] = ()
+    symbols: Mapping[str, Any] = field(default_factory=dict)
+    """Values that a what-if step has given to `$name` variables."""
+
+    def with_class(self, name: str, size: Value) -> "JmvaModel":
+        return replace(self, classes={**self.classes, name: self.classes[name]._replace(size=size)})
+
+    def with_centre(self, name: str, **changes: Any) -> "JmvaModel":
+        return replace(self, centres={**self.centres, name: self.centres[name]._replace(**changes)})
+
+    def network(self) -> Network:
+        workloads = {}
+        for name, job_class in self.classes.items():
+            with located(f"class {name!r}"):
+                workloads[name] = (Closed if job_class.closed else Open)(job_class.size)
+        network = Network(
+            [self._station(name, centre) for name, centre in self.centres.items()], workloads
+        )
+        return network.subs(
+            {name: value for name, value in self.symbols.items() if name in network.symbols}
+        )
+
+    def check_lists(self, network: Network) -> None:
+        """A list of times says nothing about more jobs than it has entries."""
+        workloads = network.workload.values() if isinstance(network.workload, Mapping) else ()
+        for station in network.stations:
+            if isinstance(station.speeds, tuple):
+                jobs = sum(w.population for w in workloads if isinstance(w, Closed))
+                if not isinstance(jobs, int) or jobs > len(station.speeds):
+                    raise ModelError(
+                        f"station {station.name!r} lists times for {len(station.speeds)} jobs, but "
+                        "the "
+                        f"population is {jobs}; give one for each number of jobs"
+                    )
+                if any(isinstance(w, Open) for w in workloads):
+                    warnings.warn(
+                        f"station {station.name!r}: its last time is taken for any more jobs",
+                        stacklevel=1,
+                    )
+
+    def _station(self, name: str, centre: Centre) -> Station:
+        used = [
+            c
+            for c, times in centre.times.items()
+            if centre.visits[c] != 0 and any(t != 0 for t in times)
+        ]
+        if (
+            centre.tag in ("prsstation", "holstation")
+            and len({self.classes[c].priority for c in used}) > 1
+        ):
+            raise ModelError(
+                f"station {name!r} serves classes of unequal priority, which has no product form; "
+                "give them one priority, or make it a listation"
+            )
+        work: dict[str, Any] = {
+            "time": {c: times[0] for c, times in centre.times.items()},
+            "visits": centre.visits,
+        }
+        if centre.tag == "delaystation":
+            return Delay(name, **work)
+        work["discipline"] = "ps" if len(self.classes) > 1 else "fcfs"
+        if all(len(centre.times[c]) == 1 for c in used):
+            return Queue(name, servers=centre.servers, **work)
+        return Queue(name, speeds=_speeds(name, {c: centre.times[c] for c in used}), **work)
+
+
+def _speeds(name: str, lists: Mapping[str, Sequence[Value]]) -> list[Value]:
+    (first_class, first), *others = lists.items()
+    for other_class, other in others:
+        pairs = [(a, b) for a, b in zip(first, other, strict=False)]
+        top, bottom = next(((a, b) for a, b in pairs if a != 0), pairs[0])
+        gaps = [(lowest_terms(a * bottom - b * top), a * bottom) for a, b in pairs]
+        close = all(
+            gap == 0 or (isinstance(gap / (size or 1), Fraction) and abs(gap) <= _ROUNDING * size)
+            for gap, size in gaps
+        )
+        if len(first) != len(other) or not close:
+            raise ModelError(
+                f"station {name!r}: the load-dependent times of classes {first_class!r} and "
+                f"{other_class!r} "
+                "are not proportional, so there is no product form; "
+                "make one list a multiple of the other"
+            )
+        if any(gap != 0 for gap, _ in gaps):
+            warnings.warn(
+                f"station {name!r}: the times of class {other_class!r} are proportional to those "
+                "of "
+                f"{first_class!r} only to 14 digits, and are taken to be exactly so",
+                stacklevel=1,
+            )
+    if 0 in first:
+        raise ModelError(
+            f"station {name!r}: the time with {first.index(0) + 1} jobs is 0; "
+            "give every one above 0"
+        )
+    return [settle(first[0] / time) for time in first]
+
+
+def checked_network(model: JmvaModel) -> Network:
+    network = model.network()
+    model.check_lists(network)
+    return network

@@ -1,0 +1,201 @@
+"""Reads the XML. As in JMT, times, visits and results go with classes and stations by position."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from symqn.algebra.arithmetic import ZERO, Value
+from symqn.algebra.values import to_value
+from symqn.errors import ModelError
+from symqn.formats.disk import PathLike, open_bytes, read_text
+from symqn.formats.jmva.model import STATION_TAGS, Centre, JmvaModel, JobClass, Stored, WhatIf
+from symqn.names import checked_name, fold, unknown
+
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([-\w]+)""")
+
+
+def read_jmva(path: PathLike) -> JmvaModel:
+    root = _parse(path)
+    if root.tag != "model":
+        raise ModelError(f"its root is <{root.tag}>, and that of a JMVA file is <model>")
+    parameters = _child(root, "parameters")
+    references = [
+        element.get("refstation") for element in parameters.iterfind("referencestation/class")
+    ]
+    classes: dict[str, JobClass] = {}
+    for i, (name, element) in enumerate(
+        _named(_child(parameters, "classes"), ("closedclass", "openclass"), "class")
+    ):
+        closed, where = element.tag == "closedclass", f"class {name!r}"
+        size = _attribute(element, "population" if closed else "rate", where)
+        classes[name] = JobClass(
+            closed,
+            size,
+            _attribute(element, "priority", where, "0"),
+            references[i] if i < len(references) else None,
+        )
+    centres = {
+        name: _centre(element, list(classes), f"station {name!r}")
+        for name, element in _named(_child(parameters, "stations"), STATION_TAGS, "station")
+    }
+    what_ifs = [
+        WhatIf(
+            e.get("type", ""),
+            _values(e.get("values"), "whatIf values"),
+            e.get("classname"),
+            e.get("stationname"),
+        )
+        for e in root.iterfind("whatif")
+    ]
+    return JmvaModel(classes, centres, what_ifs, list(_stored(root, list(centres), list(classes))))
+
+
+def _parse(path: PathLike) -> Element:
+    try:
+        root = fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", _text(path)), forbid_dtd=True)
+    except DefusedXmlException:
+        raise ModelError(
+            "it declares a DTD or entities, which no JMVA file needs; remove the DOCTYPE"
+        ) from None
+    except ParseError as error:
+        raise ModelError(f"it is not well-formed XML: {error}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+        element.attrib = {key.lower(): value.strip() for key, value in element.attrib.items()}
+    return root
+
+
+def _text(path: PathLike) -> str:
+    with open_bytes(path) as file:
+        data = file.read()
+    if declared := _DECLARED.match(data):
+        try:
+            if not codecs.lookup(declared[1].decode()).name.startswith("utf"):
+                return data.decode(declared[1].decode())
+        except (LookupError, UnicodeError):
+            raise ModelError(
+                f"it is not in the encoding {declared[1].decode()} that it declares; "
+                "save it as UTF-8"
+            ) from None
+    return read_text(path)
+
+
+def _child(element: Element, tag: str, where: str = "") -> Element:
+    found = element.findall(tag)
+    if len(found) != 1:
+        raise ModelError(
+            f"{where or f'<{element.tag}>'} must have one <{tag}>, and has {len(found)}"
+        )
+    return found[0]
+
+
+def _named(parent: Element, tags: Sequence[str], what: str) -> Iterator[tuple[str, Element]]:
+    if not len(parent) or parent.get("number", str(len(parent))) != str(len(parent)):
+        raise ModelError(
+            f"<{parent.tag}> announces {parent.get('number', 'some')} and lists {len(parent)}; "
+            "correct it"
+        )
+    seen = set()
+    for element in parent:
+        if element.tag not in tags:
+            raise unknown(f"kind of {what}", element.tag, tags)
+        name = checked_name(element.get("name"), what)
+        if name in seen:
+            raise ModelError(f"duplicate {what} name {name!r}; rename one")
+        seen.add(name)
+        yield name, element
+
+
+def _value(text: str, where: str) -> Value:
+    if re.search(r"[^\W\d]\w*", re.sub(r"\$\w+|[\d.]+[eE][-+]?\d+|NaN|Infinity", "", text)):
+        raise ModelError(
+            f"{where} = {text.strip()[:40]!r} is not a number; a variable is written $name"
+        )
+    return to_value(re.sub(r"\$(?=\d)", "x", text).replace("$", ""), where)
+
+
+def _values(text: str | None, where: str) -> list[Value]:
+    return [_value(entry, where) for entry in (text or "").strip().removesuffix(";").split(";")]
+
+
+def _attribute(element: Element, name: str, where: str, default: str | None = None) -> Value:
+    text = element.get(name, default)
+    if text is None:
+        raise ModelError(f"{where} has no {name}; give it one")
+    return _value(text, f"{where}: {name}")
+
+
+def _centre(element: Element, classes: list[str], where: str) -> Centre:
+    times, visits = (
+        _by_class(_child(element, tag, where), classes, f"{where}: {tag}")
+        for tag in ("servicetimes", "visits")
+    )
+    for job_class in classes:
+        if len(visits[job_class]) > 1 or (len(times[job_class]) > 1 and element.tag != "ldstation"):
+            raise ModelError(
+                f"{where} has a list for class {job_class!r}; "
+                "only the times of an ldstation can be one"
+            )
+    return Centre(
+        element.tag,
+        _attribute(element, "servers", where, "1"),
+        times,
+        {c: v[0] for c, v in visits.items()},
+    )
+
+
+def _by_class(parent: Element, classes: list[str], where: str) -> dict[str, list[Value]]:
+    labels = [child.get("customerclass", "") for child in parent]
+    if len(labels) == len(classes):
+        if labels != classes and sorted(labels) == sorted(classes):
+            warnings.warn(
+                f"{where} names the classes in another order; as in JMT, the position counts",
+                stacklevel=1,
+            )
+        labels = classes
+    elif len(set(labels)) < len(labels) or not set(labels) <= set(classes):
+        raise ModelError(
+            f"{where} has {len(labels)} entries for {len(classes)} classes; give one for each"
+        )
+    found = {
+        name: _values(child.text, f"{where} of class {name!r}")
+        for name, child in zip(labels, parent, strict=True)
+    }
+    return {
+        name: found.get(name, [ZERO]) for name in classes
+    }  # LQNS leaves out a class that never comes
+
+
+def _stored(root: Element, stations: list[str], classes: list[str]) -> Iterator[Stored]:
+    for step, solutions in enumerate(root.iterfind("solutions")):
+        if fold(solutions.get("ok", "true")) != "true":
+            continue
+        for algorithm in solutions.findall("algorithm") or [solutions]:
+            name = algorithm.get("name", "MVA")
+            for station, results in zip(
+                stations, algorithm.iterfind("stationresults"), strict=False
+            ):
+                for job_class, measures in zip(
+                    classes, results.iterfind("classresults"), strict=False
+                ):
+                    for measure in measures.iterfind("measure"):
+                        if (
+                            fold(measure.get("successful", "true")) == "true"
+                            and "meanvalue" in measure.attrib
+                        ):
+                            yield Stored(
+                                step,
+                                name,
+                                station,
+                                job_class,
+                                fold(measure.get("measuretype", "")),
+                                measure.attrib["meanvalue"],
+                            )
+            for constant in algorithm.iterfind("normconst"):
+                if constant.get("logvalue", "NaN") != "NaN":
+                    yield Stored(step, name, None, None, "log_G", constant.attrib["logvalue"])

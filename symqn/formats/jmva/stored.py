@@ -1,0 +1,86 @@
+"""The results stored in a JMVA file, as claims to be judged under JMVA's own definitions."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.values import located
+from symqn.errors import ModelError
+from symqn.formats.jmva.model import JmvaModel, Stored, checked_network
+from symqn.formats.jmva.what_if import at_step, steps
+from symqn.names import fold, unknown
+from symqn.oracle.judging import Check, Tolerance, judge
+from symqn.oracle.rounding import as_doubles
+from symqn.oracle.verification import log_of
+from symqn.progress import track
+from symqn.solvers.keys import Key
+from symqn.solvers.measures import Measures
+
+_MEASURES = {
+    "number of customers": "queue_length",
+    "queue length": "queue_length",
+    "throughput": "throughput",
+    "residence time": "residence_time",
+    "utilization": "utilization",
+    "log_G": "log_G",
+}
+_EXACT = ("mva", "recal", "comom", "mom", "tree mva")
+
+
+def stored_checks(model: JmvaModel, tolerance: Tolerance, doubles: bool) -> Iterator[Check]:
+    if not model.stored:
+        raise ModelError(
+            "it holds no results; solve it in JMVA and save it, or give a file of results"
+        )
+    all_steps = steps(model)
+    for step, results in track(
+        [(s, list(r)) for s, r in groupby(model.stored, lambda r: r.step)], "steps"
+    ):
+        if model.what_ifs and step >= len(all_steps):
+            raise ModelError(
+                f"it holds results for step {step + 1} of a what-if analysis of {len(all_steps)}"
+            )
+        prefix = f"step {step + 1}" if model.what_ifs else ""
+        current = at_step(model, all_steps[step]) if model.what_ifs else model
+        network = checked_network(current)
+        if network.symbols:
+            raise ModelError(
+                f"it has the variables {', '.join(network.symbols)}; results need numbers"
+            )
+        measures = Measures(as_doubles(network) if doubles else network)
+        algorithms = {result.algorithm for result in results}
+        for result in results:
+            if result.measure not in _MEASURES:
+                raise unknown("measureType", result.measure, _MEASURES)
+            if result.station is None and model.what_ifs:
+                continue  # JMT repeats one log G for all the steps
+            key = Key(_MEASURES[result.measure], result.station, result.job_class)
+            label = ", ".join(
+                filter(None, [prefix, result.algorithm * (len(algorithms) > 1), key.label])
+            )
+            with located(label):
+                check = judge(label, result.text, _exact(current, measures, key), tolerance)
+            yield check if check.ok else check.noted(_excuse(current, result))
+
+
+def _exact(model: JmvaModel, measures: Measures, key: Key) -> Value:
+    if key.station is None or key.job_class is None:
+        return log_of(measures.G())
+    if key.measure != "utilization":
+        return key.of(measures)
+    if len(model.classes) == 1 and any(
+        len(t) > 1 for c in model.centres.values() for t in c.times.values()
+    ):
+        return measures.at_least(key.station, 1)
+    time = model.centres[key.station].times[key.job_class][0]
+    return measures.throughput(key.station, job_class=key.job_class) * time
+
+
+def _excuse(model: JmvaModel, result: Stored) -> str | None:
+    if fold(result.algorithm) not in _EXACT:
+        return "the file's algorithm is an approximation"
+    if any(c.closed for c in model.classes.values()) and any(
+        c.servers != 1 for c in model.centres.values()
+    ):
+        return "JMVA approximates a station with several servers"
+    return None

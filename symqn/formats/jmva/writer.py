@@ -1,0 +1,184 @@
+"""Writes a network in JMT's layout, or says what that would lose."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from symqn.algebra.arithmetic import ONE, ZERO, Value
+from symqn.algebra.text import brief, decimal_text, terminating_text
+from symqn.budget import require
+from symqn.errors import ModelError
+from symqn.model.network import Network, is_rational
+from symqn.model.stations import Delay, Station, speed, visit_time
+from symqn.model.workloads import Closed, Open
+from symqn.solvers.product_form import mean_time, obstacles
+from symqn.solvers.traffic import Loads
+
+_SCHEMA = {
+    "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
+    "xsi:noNamespaceSchemaLocation": "JMTmodel.xsd",
+}
+
+
+def jmva_text(network: Network) -> str:
+    """Routing becomes visits, copies become stations, and think times become a delay station."""
+    loads = Loads(network)
+    if lost := list(dict.fromkeys(_losses(loads))):
+        raise ModelError(
+            f"a JMVA file would lose {'; '.join(lost)}. Nothing was written; save it as .toml"
+        )
+    writer = _Writer(loads)
+    root = writer.document()
+    if writer.rounded:
+        more = f", and {len(writer.rounded) - 5} more" if len(writer.rounded) > 5 else ""
+        warnings.warn(
+            f"JMVA holds decimals, so these are rounded: {', '.join(writer.rounded[:5])}{more}",
+            stacklevel=3,
+        )
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8" standalone="no"?>\n{tostring(root, "unicode")}\n'
+
+
+def _losses(loads: Loads) -> Iterator[str]:
+    network = loads.network
+    if not is_rational(network):
+        yield (
+            f"the symbols {', '.join(network.symbols)}"
+            if network.symbols
+            else "the irrational values"
+        )
+    if network.measured:
+        yield "that the demands' scale is unknown"
+    if len(loads.chains) < len(loads.classes):
+        yield "the class switching"
+    for workload in loads.classes.values():
+        if type(workload) not in (Closed, Open):
+            yield f"the {type(workload).__name__.lower()} workload"
+    for station in network.stations:
+        if station.service is not None:
+            yield f"the service distribution of station {station.name!r}"
+        if station.capacity is not None:
+            yield f"the capacity of station {station.name!r}"
+        if station.speeds is not None and any(isinstance(w, Open) for w in loads.classes.values()):
+            yield f"the speeds of station {station.name!r}, which it holds for closed classes only"
+    if not network.symbols and not any(s.service or s.capacity for s in network.stations):
+        yield from (f"that {obstacle}" for obstacle in obstacles(loads))
+
+
+class _Writer:
+    def __init__(self, loads: Loads) -> None:
+        self._loads = loads
+        self._labels = {name: name or "Class1" for name in loads.classes}
+        self._closed = {name: w for name, w in loads.classes.items() if isinstance(w, Closed)}
+        self._taken = {station.name for station in loads.network.stations}
+        self.rounded: list[str] = []
+
+    def document(self) -> Element:
+        root = Element("model", _SCHEMA)
+        parameters = SubElement(root, "parameters")
+        classes = SubElement(parameters, "classes", number=str(len(self._labels)))
+        for name, label in self._labels.items():
+            workload = self._loads.classes[name]
+            if isinstance(workload, Closed):
+                SubElement(classes, "closedclass", name=label, population=str(workload.population))
+            else:
+                SubElement(
+                    classes,
+                    "openclass",
+                    name=label,
+                    rate=self._decimal(workload.rate, f"the rate of {label}"),
+                )
+        stations = SubElement(parameters, "stations")
+        for station in self._loads.network.stations:
+            require("points", station.copies, f"writing the copies of {station.name!r}", exact=True)
+            for copy in range(1, station.copies + 1):
+                self._station(
+                    stations,
+                    station,
+                    station.name if station.copies == 1 else self._fresh(f"{station.name}[{copy}]"),
+                )
+        if any(workload.think_time for workload in self._closed.values()):
+            times = {
+                name: [self._closed[name].think_time if name in self._closed else ZERO]
+                for name in self._labels
+            }
+            visits = {name: Fraction(name in self._closed) for name in self._labels}
+            self._fill(
+                SubElement(stations, "delaystation", name=self._fresh("Think")), times, visits
+            )
+        stations.set("number", str(len(stations)))
+        references = SubElement(parameters, "ReferenceStation", number=str(len(self._labels)))
+        for i, (name, label) in enumerate(self._labels.items()):
+            # JMT shows times per visit to this station, so one with a single visit is best.
+            best = min(stations, key=lambda s: {"1.0": 0, "0.0": 2}.get(str(s[1][i].text), 1))
+            SubElement(
+                references,
+                "Class",
+                name=label,
+                refStation=best.attrib["name"] if name in self._closed else "Arrival Process",
+            )
+        settings = SubElement(root, "algParams")
+        SubElement(settings, "algType", maxSamples="10000", name="MVA", tolerance="1.0E-7")
+        SubElement(settings, "compareAlgs", value="false")
+        return root
+
+    def _station(self, parent: Element, station: Station, name: str) -> None:
+        visits = {c: self._loads.visits[station.name, c] for c in self._labels}
+        jobs = (
+            max(sum(w.population for w in self._closed.values()), 1)
+            if station.speeds is not None
+            else 1
+        )
+        require("points", jobs, f"writing the speeds of {station.name!r}", exact=True)
+        speeds = (
+            [ONE] if isinstance(station, Delay) else [speed(station, k) for k in range(1, jobs + 1)]
+        )
+        times = {}
+        for c in self._labels:
+            time = (
+                mean_time(self._loads, station, c) if visits[c] else visit_time(station, c) or ZERO
+            )
+            times[c] = [time / s for s in speeds]
+        if isinstance(station, Delay):
+            element = SubElement(parent, "delaystation", name=name)
+        else:
+            element = SubElement(
+                parent,
+                "listation" if station.speeds is None else "ldstation",
+                name=name,
+                servers=str(station.servers),
+            )
+        self._fill(element, times, visits)
+
+    def _fill(
+        self, element: Element, times: Mapping[str, list[Value]], visits: Mapping[str, Value]
+    ) -> None:
+        where = element.attrib["name"]
+        time_list, visit_list = SubElement(element, "servicetimes"), SubElement(element, "visits")
+        for name, label in self._labels.items():
+            entry = SubElement(
+                time_list,
+                "servicetimes" if element.tag == "ldstation" else "servicetime",
+                customerclass=label,
+            )
+            entry.text = ";".join(self._decimal(time, f"a time at {where}") for time in times[name])
+            SubElement(visit_list, "visit", customerclass=label).text = self._decimal(
+                visits[name], f"the visits to {where}"
+            )
+
+    def _decimal(self, value: Value, what: str) -> str:
+        if value and not Fraction(1, 10**307) < value < 10**308:
+            raise ModelError(
+                f"{what} is {brief(value)}, which no double holds. Nothing was written"
+            )
+        text = terminating_text(value) or str(decimal_text(value, 17))
+        if Fraction(text) != value:
+            self.rounded.append(f"{what}, {brief(value)}, to {text}")
+        return f"{text}.0" if text.isdigit() else text.replace("e+", "E").replace("e", "E")
+
+    def _fresh(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name

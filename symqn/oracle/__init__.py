@@ -1,0 +1,1 @@
+"""Judging the floats of other solvers."""

@@ -1,0 +1,199 @@
+"""Reads a solver's results, in any of their shapes, into single claims."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from symqn.algebra.text import brief
+from symqn.algebra.values import integer
+from symqn.errors import ModelError
+from symqn.model.description import FrozenMap, is_list
+from symqn.model.network import Network, classes_of
+from symqn.names import fold, unknown
+from symqn.solvers.keys import MEASURES, Key
+
+Claim = tuple[Key, Any]
+
+LOG_G = "log_G"
+_SPELLINGS = {re.sub("_", "", fold(name)): name for name in (*MEASURES, LOG_G)} | {
+    "utilisation": "utilization",
+    "lng": LOG_G,
+    "lg": LOG_G,
+}
+_REMARKS = ("format", "method", "notes", "conditions", "warning")
+_OF_THE_SYSTEM = ("throughput", "response_time", "loss", "G", LOG_G)
+
+
+def measure_spelled(name: object) -> str | None:
+    """The measure that `name` spells, whatever its letter case, spaces and hyphens."""
+    return _SPELLINGS.get(re.sub(r"[\s_()-]", "", fold(str(name))))
+
+
+def claims(network: Network, results: object) -> list[Claim]:
+    found = list(_Reader(network).section(results, None))
+    if not found:
+        raise ModelError("there is nothing to compare; give results such as {'throughput': 0.5}")
+    return found
+
+
+def _plain(given: Any) -> Any:
+    if isinstance(given, Mapping) and set(given) == {"exact", "decimal"}:
+        return given["exact"] or given["decimal"]
+    if (
+        hasattr(given, "to_dict")
+        and getattr(getattr(given, "index", 0), "inferred_type", "") == "string"
+    ):
+        return given.T.to_dict() if given.ndim == 2 else given.to_dict()
+    return given[()] if getattr(given, "ndim", None) == 0 and hasattr(given, "flat") else given
+
+
+class _Reader:
+    def __init__(self, network: Network) -> None:
+        self._stations = [station.name for station in network.stations]
+        self._classes = list(filter(None, classes_of(network)))
+
+    def section(self, results: Any, job_class: str | None) -> Iterator[Claim]:
+        for name, given in self._mapping(results, "the results").items():
+            if name == "classes" and job_class is None:
+                for own, inner in self._mapping(given, "classes").items():
+                    yield from self.section(inner, self._class(own))
+            elif name == "system":
+                yield from self.section(given, job_class)
+            elif name == "stations":
+                for station, inner in self._mapping(given, "stations").items():
+                    for measure, value in self._mapping(inner, f"station {station!r}").items():
+                        yield from self._measure(
+                            measure, {self._station(station): value}, job_class
+                        )
+            elif name not in _REMARKS:
+                yield from self._measure(name, given, job_class)
+
+    def _measure(self, name: str, given: Any, job_class: str | None) -> Iterator[Claim]:
+        given = _plain(given)
+        if entry := re.fullmatch(r"P\(([nK])=(\d+)\)", str(name)):  # as symqn prints distributions
+            if entry[1] == "K":
+                yield Key("population_distribution", more=(int(entry[2]),)), given
+                return
+            name, given = (
+                "marginal",
+                {
+                    station: {entry[2]: value}
+                    for station, value in self._mapping(given, name).items()
+                },
+            )
+        measure = measure_spelled(name)
+        if measure is None:
+            raise unknown("measure", name, (*MEASURES, LOG_G))
+        key = Key(measure, None, job_class)
+        if measure in ("G", LOG_G):
+            by_jobs = (
+                given
+                if isinstance(given, Mapping)
+                else dict(enumerate(given))
+                if is_list(given)
+                else {None: given}
+            )
+            yield from (
+                (Key(measure, more=() if n is None else (n,)), _plain(value))
+                for n, value in by_jobs.items()
+            )
+        elif measure == "probability":
+            for state, value in given.items() if isinstance(given, Mapping) else self._pairs(given):
+                jobs = (
+                    state
+                    if isinstance(state, Mapping)
+                    else self._in_order(state, self._stations, "a state")
+                )
+                yield key._replace(more=(FrozenMap(jobs),)), value
+        elif not isinstance(given, Mapping) and not is_list(given):
+            if measure not in _OF_THE_SYSTEM and len(self._stations) > 1:
+                raise ModelError(
+                    f"{measure} needs a station: give {{name: value}}, or a list in station order"
+                )
+            yield (
+                key if measure in _OF_THE_SYSTEM else key._replace(station=self._stations[0]),
+                given,
+            )
+        elif measure in _OF_THE_SYSTEM and job_class is None and self._is_by_class(given):
+            yield from self._by_class(key, given)
+        else:
+            named = (
+                given
+                if isinstance(given, Mapping)
+                else self._in_order(given, self._stations, measure)
+            )
+            for station, value in named.items():
+                if isinstance(station, tuple):
+                    station, value = station[0], {station[-1]: value}
+                yield from self._at_station(
+                    key._replace(station=self._station(station)), _plain(value)
+                )
+
+    def _at_station(self, key: Key, given: Any) -> Iterator[Claim]:
+        if key.measure == "overlap":
+            for other, value in self._mapping(given, key.label).items():
+                yield key._replace(more=(self._station(other),)), value
+        elif key.measure in ("marginal", "at_least", "moment"):
+            entries = (
+                dict(enumerate(given))
+                if is_list(given) and key.measure != "moment"
+                else self._mapping(given, key.label)
+            )
+            for k, value in entries.items():
+                yield key._replace(more=(integer(k, f"{key.label}: k"),)), _plain(value)
+        elif isinstance(given, Mapping) or is_list(given):
+            yield from self._by_class(key, given)
+        else:
+            yield key, given
+
+    def _is_by_class(self, given: Any) -> bool:
+        if isinstance(given, Mapping):
+            return any(name in self._classes and name not in self._stations for name in given)
+        return hasattr(given, "__len__") and len(given) == max(len(self._classes), 1) != len(
+            self._stations
+        )
+
+    def _by_class(self, key: Key, given: Any) -> Iterator[Claim]:
+        if isinstance(given, Mapping):
+            named: Mapping[Any, Any] = {self._class(name): value for name, value in given.items()}
+        else:
+            named = self._in_order(
+                given,
+                [key.job_class] if key.job_class or not self._classes else self._classes,
+                key.label,
+            )
+        return ((key._replace(job_class=name), _plain(value)) for name, value in named.items())
+
+    def _station(self, name: Any) -> str:
+        return _known(name, self._stations, "station")
+
+    def _class(self, name: Any) -> str:
+        return _known(name, self._classes, "class")
+
+    def _pairs(self, given: Any) -> list[Any]:
+        pairs = list(given) if is_list(given) else [None]
+        if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+            raise ModelError(f"probability = {brief(given)} must be a list of (state, value) pairs")
+        return pairs
+
+    def _in_order(self, given: Any, names: list[Any], what: str) -> dict[Any, Any]:
+        values = list(given) if is_list(given) else [given]
+        if len(values) != len(names):
+            raise ModelError(
+                f"{what} has {len(values)} values where {len(names)} belong, in the order {names}"
+            )
+        return dict(zip(names, values, strict=True))
+
+    def _mapping(self, given: Any, what: str) -> Mapping[Any, Any]:
+        if not isinstance(given, Mapping):
+            raise ModelError(f"{what} must be a mapping from names to values, not {brief(given)}")
+        return given
+
+
+def _known(name: Any, names: list[str], what: str) -> str:
+    alike = (
+        [name] if name in names else [known for known in names if fold(known) == fold(str(name))]
+    )
+    if len(alike) != 1:
+        raise unknown(what, name, names)
+    return str(alike[0])

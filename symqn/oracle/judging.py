@@ -1,0 +1,180 @@
+"""How far one number is from the exact value, computed exactly."""
+
+import math
+import numbers
+from dataclasses import dataclass, replace
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpz
+
+from symqn.algebra.arithmetic import DIGITS_PER_BIT, ZERO, Value, coprime_fraction, settle
+from symqn.algebra.balls import Balls, precision
+from symqn.algebra.parser import exact_decimal
+from symqn.algebra.text import brief, to_float
+from symqn.algebra.values import integer, nonnegative, to_value
+from symqn.errors import ModelError
+
+_IRRATIONAL_BITS = 2000
+_SMALLEST_NORMAL = Fraction(1, 2**1022)
+
+
+class Tolerance(NamedTuple):
+    """An error may be rtol × |exact| + atol, and half a unit in the last of `places` on top."""
+
+    rtol: Fraction
+    atol: Fraction = ZERO
+    places: int | str | None = None
+
+    @classmethod
+    def of(cls, rtol: object, atol: object = 0, places: object = None) -> "Tolerance":
+        relative, absolute = nonnegative(rtol, "rtol"), nonnegative(atol, "atol")
+        if not isinstance(relative + absolute, Fraction):
+            raise ModelError(f"rtol = {brief(rtol)} and atol = {brief(atol)} must be numbers")
+        decimals = (
+            places if places is None or places == "auto" else min(integer(places, "places"), 10_000)
+        )
+        return cls(relative, absolute, decimals)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One value beside the exact one.
+
+    `relative_error` and `ulps` (units in the last place of a double) are fractions, or `math.inf`
+    for NaN, an infinity or a missed zero. `digits` is the largest d with a relative error of at
+    most 10^-d: 0 if there is none, and `math.inf` if the value is exact.
+    """
+
+    measure: str
+    value: Any
+    exact: Value
+    ok: bool
+    relative_error: Fraction | float
+    ulps: Fraction | float
+    digits: int | float
+    note: str | None = None
+
+    def noted(self, note: str | None) -> "Check":
+        return replace(self, note="; ".join(filter(None, (self.note, note))) or None)
+
+    @property
+    def correctly_rounded(self) -> bool:
+        """Whether no double is closer; beyond their range that is 0 or an infinity."""
+        return read_number(self.value) == to_float(rational(self.exact))
+
+
+def read_number(given: Any) -> Fraction | float:
+    """A binary float means its very value here. A `float` comes back only if it is not finite."""
+    if isinstance(given, str):
+        try:
+            given = Decimal(given.strip())
+        except InvalidOperation:
+            given = to_value(given, "the value") if "/" in given else given
+    if isinstance(given, Decimal):
+        return (
+            exact_decimal(given)
+            if given.is_finite()
+            else math.nan
+            if given.is_nan()
+            else float(given)
+        )
+    if hasattr(given, "_mpf_"):
+        sign, mantissa, exponent, _ = given._mpf_
+        if abs(exponent) < 10**7:
+            return (
+                (-1) ** sign * int(mantissa) * Fraction(2) ** exponent
+                if mantissa or not exponent
+                else float(given)
+            )
+    elif isinstance(given, numbers.Rational) and not isinstance(given, bool):
+        return coprime_fraction(int(given.numerator), int(given.denominator))
+    elif (
+        isinstance(given, numbers.Real)
+        and hasattr(given, "as_integer_ratio")
+        and not isinstance(given, bool)
+    ):
+        return Fraction(*given.as_integer_ratio()) if given - given == 0 else float(given)
+    raise ModelError(f"{brief(given)} is not a number")
+
+
+def rational(exact: Value) -> Fraction:
+    """The value itself, or an irrational one to 600 digits."""
+    exact = settle(exact)
+    if isinstance(exact, Fraction):
+        return exact
+    with precision(_IRRATIONAL_BITS):
+        return read_fmpq(Balls().convert(exact).mid().fmpq())
+
+
+def read_fmpq(value: fmpq) -> Fraction:
+    return coprime_fraction(int(value.p), int(value.q))
+
+
+def judge(label: str, given: Any, exact: Value, tolerance: Tolerance) -> Check:
+    number, target = read_number(given), rational(exact)
+    if isinstance(number, float):
+        beyond = (
+            "the exact value is beyond the range of doubles"
+            if math.isinf(to_float(target))
+            else None
+        )
+        return Check(label, given, exact, False, math.inf, math.inf, 0, beyond)
+    size = abs(fmpq(*target.as_integer_ratio()))
+    error = abs(fmpq(*number.as_integer_ratio()) - fmpq(*target.as_integer_ratio()))
+    allowed = size * fmpq(*tolerance.rtol.as_integer_ratio()) + fmpq(
+        *tolerance.atol.as_integer_ratio()
+    )
+    printed = _printed_places(given)
+    places = printed if tolerance.places == "auto" else tolerance.places
+    ok = error <= allowed + (_half_unit(places) if isinstance(places, int) else 0)
+    ulps = read_fmpq(error / fmpq(2) ** (max(_floor_log(size, 2) if size else -1022, -1022) - 52))
+    if not error:
+        return Check(label, given, exact, True, ZERO, ulps, math.inf)
+    note = None
+    if not ok and not size:
+        note = "the exact value is 0, which only atol can excuse missing"
+    elif not ok and number < 0 < target:
+        note = "negative"
+    elif not ok and abs(target) < _SMALLEST_NORMAL:
+        note = "the exact value is below the range of doubles"
+    elif (
+        not ok
+        and printed
+        and printed > 0
+        and isinstance(given, str | Decimal)
+        and error <= _half_unit(printed)
+    ):
+        note = f"right to the {printed} places printed, which places (--places) would accept"
+    if not size:
+        return Check(label, given, exact, ok, math.inf, ulps, 0, note)
+    return Check(
+        label,
+        given,
+        exact,
+        ok,
+        read_fmpq(error / size),
+        ulps,
+        max(_floor_log(size / error, 10), 0),
+        note,
+    )
+
+
+def _half_unit(places: int) -> fmpq:
+    return fmpq(10) ** -places / 2
+
+
+def _printed_places(given: Any) -> int | None:
+    try:
+        return -int(Decimal(str(given).strip()).as_tuple().exponent)
+    except (InvalidOperation, ValueError):
+        return None
+
+
+def _floor_log(x: fmpq, base: int) -> int:
+    bits = x.p.bit_length() - x.q.bit_length() - 1
+    power = bits if base == 2 else math.floor(bits * DIGITS_PER_BIT) - 1
+    while fmpq(fmpz(base)) ** (power + 1) <= x:
+        power += 1
+    return int(power)

@@ -1,0 +1,114 @@
+"""A model as the plain JSON that a solver in any language reads, and test vectors in that form."""
+
+import math
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+from typing import Any
+
+from symqn.algebra.text import exact_text, to_float
+from symqn.errors import ModelError
+from symqn.model.network import Network, classes_of, is_rational
+from symqn.model.stations import Delay, speed, steady_from
+from symqn.model.workloads import Closed, Open
+from symqn.oracle.claims import LOG_G
+from symqn.oracle.families import models
+from symqn.oracle.verification import log_of
+from symqn.progress import track
+from symqn.solvers.keys import Key
+from symqn.solvers.measures import Measures
+from symqn.solvers.product_form import obstacles
+from symqn.solvers.traffic import Loads
+
+FORMAT = 1
+
+
+def as_floats(network: Network) -> dict[str, Any]:
+    """The model as plain lists and floats, as `symqn audit` sends it to a program.
+
+    >>> import symqn as qn
+    >>> as_floats(qn.Network.from_demands([0.5], 3))
+    {'classes': [{'name': 'jobs', 'kind': 'closed', 'population': 3, 'think_time': 0.0}],
+     'stations': [{'name': 's1', 'kind': 'queue', 'demands': [0.5], 'servers': 1, 'speeds': []}]}
+    """
+    loads = Loads(network)
+    plain = all(type(w) in (Closed, Open) for w in loads.classes.values()) and len(
+        loads.chains
+    ) == len(loads.classes)
+    listed = all(
+        s.copies == 1 and (isinstance(s, Delay) or steady_from(s)) for s in network.stations
+    )
+    if not (is_rational(network) and plain and listed) or any(obstacles(loads)):
+        raise ModelError(
+            "only a numeric product-form network of open and closed classes can be given as "
+            "floats, "
+            "without copies, class switching or endless speeds"
+        )
+    classes = [
+        {
+            "name": name or "jobs",
+            "kind": "closed",
+            "population": w.population,
+            "think_time": float(w.think_time),
+        }
+        if isinstance(w, Closed)
+        else {"name": name or "jobs", "kind": "open", "rate": float(w.rate)}
+        for name, w in classes_of(network).items()
+    ]
+    stations = [
+        {
+            "name": s.name,
+            "kind": "delay" if isinstance(s, Delay) else "queue",
+            "demands": [float(loads.demands[s.name, name]) for name in loads.classes],
+            "servers": s.servers,
+            "speeds": [
+                float(speed(s, k + 1)) for k in range(steady_from(s) or 0 if s.speeds else 0)
+            ],
+        }
+        for s in network.stations
+    ]
+    return {"classes": classes, "stations": stations}
+
+
+def vectors(
+    families: Sequence[str], count: int, seed: int, supports: Collection[str]
+) -> dict[str, Any]:
+    cases = [
+        (family, network)
+        for family in families
+        for network in models(family, count, seed, supports)
+    ]
+    return {
+        "format": FORMAT,
+        "seed": seed,
+        "vectors": [
+            {"family": family, "model": as_floats(network), "answers": _answers(Measures(network))}
+            for family, network in track(cases, "vectors")
+        ],
+    }
+
+
+def _answers(measures: Measures) -> dict[str, Any]:
+    """Lists go by class, or by station and then class."""
+    names = [name or None for name in classes_of(measures.network)]
+
+    def by_class(measure: str, station: str | None = None) -> list[dict[str, Any]]:
+        return [_value(Key(measure, station, name).of(measures)) for name in names]
+
+    return {
+        "G": _value(measures.G()),
+        LOG_G: {**_value(log_of(measures.G())), "exact": None},
+        **{measure: by_class(measure) for measure in ("throughput", "response_time")},
+        **{
+            measure: [by_class(measure, station.name) for station in measures.network.stations]
+            for measure in ("utilization", "queue_length", "residence_time")
+        },
+    }
+
+
+def _value(exact: Fraction) -> dict[str, Any]:
+    double = to_float(exact)
+    return {
+        "exact": exact_text(exact),
+        "double": double if math.isfinite(double) else None,
+        "hex": double.hex(),
+    }

@@ -1,0 +1,93 @@
+"""Makes a failing model smaller for as long as it fails in the same way."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from symqn.errors import SymqnError
+from symqn.model.network import Network, classes_of, with_workloads
+from symqn.model.stations import Station
+from symqn.model.workloads import Closed
+from symqn.solvers.measures import Measures
+
+Step = Callable[[], Network]
+
+
+def shrink(network: Network, still_fails: Callable[[Network], bool], tries: int) -> Network:
+    """Every step makes something smaller, and keeps each number a double."""
+    seen = {network}
+    improved = True
+    while improved:
+        improved = False
+        for candidate in _valid(_steps(network)):
+            if candidate not in seen and len(seen) <= tries:
+                seen.add(candidate)
+                if improved := still_fails(candidate):
+                    network = candidate
+                    break
+    return network
+
+
+def _valid(steps: Iterator[Step]) -> Iterator[Network]:
+    for step in steps:
+        with suppress(SymqnError):
+            yield Measures(step()).network
+
+
+def _steps(network: Network) -> Iterator[Step]:
+    def with_station(old: Station, **changes: Any) -> Network:
+        return network.replace(
+            stations=[s.replace(**changes) if s is old else s for s in network.stations]
+        )
+
+    def with_workload(name: str, **changes: Any) -> Network:
+        return with_workloads(network, {name: classes_of(network)[name].replace(**changes)})
+
+    closed = {name: w for name, w in classes_of(network).items() if isinstance(w, Closed)}
+    for station in reversed(network.stations):
+        yield partial(network.replace, stations=[s for s in network.stations if s is not station])
+    for name, workload in closed.items():
+        yield partial(with_workload, name, think_time=0)
+        yield from (
+            partial(with_workload, name, population=n) for n in _fewer(workload.population)[:3]
+        )
+    for station in network.stations:
+        yield from (partial(with_station, station, servers=c) for c in _fewer(station.servers)[:2])
+        if isinstance(station.speeds, tuple):
+            yield from (
+                partial(with_station, station, speeds=station.speeds[:k])
+                for k in _fewer(len(station.speeds))
+            )
+        for name, demand in (
+            station.demand.items()
+            if isinstance(station.demand, Mapping)
+            else [("", station.demand)]
+        ):
+            for value in _shorter(demand):
+                yield partial(
+                    with_station,
+                    station,
+                    demand=value if not name else {**station.demand, name: value},
+                )
+    for name, workload in closed.items():
+        yield from (
+            partial(with_workload, name, think_time=z) for z in _shorter(workload.think_time)
+        )
+        yield from (
+            partial(with_workload, name, population=n) for n in _fewer(workload.population)[3:]
+        )
+
+
+def _fewer(count: int) -> list[int]:
+    candidates = [1, count // 2, count * 3 // 4, count * 7 // 8, count - 2, count - 1]
+    return [n for n in dict.fromkeys(candidates) if 0 < n < count]
+
+
+def _shorter(value: Fraction) -> list[Fraction]:
+    """One, and the value with only its leading bit or its leading three."""
+    if value in (0, 1):
+        return []
+    unit = Fraction(2) ** (value.numerator.bit_length() - value.denominator.bit_length())
+    return [Fraction(1), unit, value // (unit / 4) * unit / 4]

@@ -1,0 +1,119 @@
+"""Compares a solver's results with the exact ones."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from symqn.algebra.arithmetic import ZERO, Value
+from symqn.algebra.balls import Balls, precision
+from symqn.algebra.values import located
+from symqn.errors import ModelError, SymqnError
+from symqn.model.network import Network, checked_network
+from symqn.oracle.claims import LOG_G, Claim
+from symqn.oracle.conventions import Reading, other_readings, rescalings
+from symqn.oracle.judging import Check, Tolerance, judge, rational, read_fmpq, read_number
+from symqn.oracle.rounding import as_doubles
+from symqn.progress import track
+from symqn.solvers.keys import Key
+from symqn.solvers.measures import Measures
+
+_LOG_BITS = 700
+
+
+@dataclass(frozen=True)
+class Checks:
+    checks: tuple[Check, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether every value is within the tolerance."""
+        return all(check.ok for check in self.checks)
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.checks if not check.ok)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.checks)
+
+    def __len__(self) -> int:
+        return len(self.checks)
+
+
+def log_of(value: Value, base: int | None = None) -> Fraction:
+    """A logarithm, which is irrational, to 200 digits."""
+    with precision(2 * _LOG_BITS):
+        ball = Balls().convert(value)
+        if (
+            ball.rel_accuracy_bits() > _LOG_BITS
+            and (ball - 1).contains(0)
+            and isinstance(value, Fraction)
+        ):
+            return value - 1
+        return read_fmpq((ball.log() / (arb(base).log() if base else 1)).mid().fmpq())
+
+
+def exact_value(measures: Measures, key: Key) -> Value:
+    if key.measure == LOG_G:
+        return log_of(measures.G(*key.more))
+    if key.measure == "population_distribution":
+        return measures.population_distribution().get(key.more[0], ZERO)
+    if key.measure == "marginal":
+        return measures.probability({str(key.station): key.more[0]}, job_class=key.job_class)
+    return key.of(measures)
+
+
+def check_all(
+    network: Network,
+    claims: Sequence[Claim],
+    tolerance: Tolerance,
+    *,
+    doubles: bool = False,
+    explain: bool = True,
+) -> tuple[Check, ...]:
+    if checked_network(network).symbols:
+        raise ModelError(
+            f"results are numbers, and the model has the symbols {', '.join(network.symbols)}; "
+            "give them values with Network.subs or --set"
+        )
+    measures = Measures(as_doubles(network) if doubles else network)
+    rounded = None
+    checks = []
+    for key, given in track(claims, "verifying"):
+        with located(key.label):
+            check = judge(key.label, given, exact_value(measures, key), tolerance)
+        if not check.ok and explain:
+            with suppress(SymqnError):  # a convention may not apply to this model
+                matches = (
+                    name
+                    for name, value in _readings(measures, key, check)
+                    if judge("", given, value, tolerance).ok
+                )
+                check = check.noted(next((f"it matches {name}" for name in matches), None))
+            with suppress(SymqnError):
+                if not doubles:
+                    rounded = Measures(as_doubles(network)) if rounded is None else rounded
+                    if judge("", given, exact_value(rounded, key), tolerance).ok:
+                        check = check.noted(
+                            "right for the model's numbers as doubles (doubles=True, --doubles)"
+                        )
+        checks.append(check)
+    return tuple(checks)
+
+
+def _readings(measures: Measures, key: Key, check: Check) -> Iterator[Reading]:
+    if key.measure not in ("G", LOG_G):
+        yield from other_readings(measures, key, check.exact)
+        return
+    g, claimed = rational(measures.G(*key.more)), read_number(check.value)
+    if isinstance(claimed, Fraction):
+        for name, value in rescalings(measures, key, g, claimed):
+            yield name, log_of(value) if key.measure == LOG_G else value
+    yield "the logarithm of G to base 10", log_of(g, 10)
+    yield ("G itself", g) if key.measure == LOG_G else ("the natural logarithm of G", log_of(g))

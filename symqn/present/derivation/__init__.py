@@ -1,0 +1,1 @@
+"""A problem worked step by step, as on a blackboard."""

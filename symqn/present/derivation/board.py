@@ -1,0 +1,255 @@
+"""What every derivation has: the model, the traffic equations, the demands and the times."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.text import brief
+from symqn.model.network import flow_of, station_named
+from symqn.model.stations import Delay, Station, for_class, visit_time
+from symqn.model.workloads import Closed, Open
+from symqn.present.derivation.notation import (
+    DOTS,
+    Block,
+    Equation,
+    Heading,
+    Math,
+    Paragraph,
+    Table,
+    abridged,
+    letter,
+    number,
+    summation,
+    total,
+    words,
+    worked,
+)
+from symqn.present.report import describe_workload, headline
+from symqn.solvers.measures import Measures, analysis_of
+
+MOST_STATIONS = 8
+MOST_ROWS = 12
+_MOST_CLASSES = 4
+
+
+def table(
+    header: Sequence[Math], items: Sequence[Any], row: Callable[[Any], Sequence[Math]]
+) -> Table:
+    """Only the rows that are shown are computed."""
+    return Table(
+        header,
+        [
+            [DOTS] * len(header) if item is None else row(item)
+            for item in abridged(items, MOST_ROWS)
+        ],
+    )
+
+
+def terms(items: Sequence[Any], term: Callable[[Any], Math]) -> Math:
+    return total(DOTS if item is None else term(item) for item in abridged(items, 6))
+
+
+class Board:
+    def __init__(self, measures: Measures) -> None:
+        self.measures, self.network = measures, measures.network
+        self.analysis: Any = analysis_of(measures)
+        self.loads = analysis_of(measures).loads
+        self.stations = self.network.stations[:MOST_STATIONS]
+        self.classes = list(self.loads.classes)[:_MOST_CLASSES]
+
+    def tag(self, job_class: str) -> str | None:
+        """The class as measures and subscripts take it."""
+        return job_class if len(self.loads.classes) > 1 else None
+
+    def visited(self) -> Iterator[tuple[Station, str]]:
+        return (
+            (s, c) for c in self.classes for s in self.stations if self.loads.visits[s.name, c] != 0
+        )
+
+    def shown(self, element: Any, domain: Any, longest: int = 40) -> Math:
+        if len(getattr(element, "top", ())) > longest:
+            return Math(DOTS.text, DOTS.tex, elided=True)
+        return number(domain.export(element), longest)
+
+    def opening(self) -> Iterator[Block]:
+        yield Heading(headline(self.measures))
+        if len(self.loads.classes) > 1:
+            yield from (
+                Paragraph(f"Class {c}: {describe_workload(self.loads.classes[c])}.")
+                for c in self.classes
+            )
+        yield table(
+            [words("station"), words("kind")],
+            self.network.stations,
+            lambda s: [words(s.name), words(_kind(s))],
+        )
+        if len(self.stations) < len(self.network.stations) or len(self.classes) < len(
+            self.loads.classes
+        ):
+            yield Paragraph(
+                f"Only the first {MOST_STATIONS} stations and {_MOST_CLASSES} classes are written "
+                "out."
+            )
+        yield from map(Paragraph, self.measures.notes)
+        if flow_of(self.network).edges is not None:
+            yield from self._traffic()
+        yield Heading("Demands")
+        given = (
+            "known only up to a factor"
+            if self.network.measured
+            else "its visits V times the mean time S of a visit"
+        )
+        yield Paragraph(f"A station's demand D is {given}.")
+        for station, name in self.visited():
+            time, visits = visit_time(station, name), self.loads.visits[station.name, name]
+            at = (station.name, self.tag(name))
+            steps = (
+                []
+                if time is None
+                else [letter("V", *at) * letter("S", *at), number(visits) * number(time)]
+            )
+            yield worked(letter("D", *at), *steps, result=self.loads.demands[station.name, name])
+
+    def _traffic(self) -> Iterator[Block]:
+        flow = flow_of(self.network)
+        edges = flow.edges or {}
+        yield Heading("Traffic equations")
+        yield Paragraph("A job's visits V to a station are those that the routing sends there.")
+        for station, name in self.visited():
+            node = (station.name, name)
+            inflow = (
+                []
+                if isinstance(self.loads.classes[name], Closed)
+                else [self.loads.entries(self.loads.chain_of[name]).get(node, 0)]
+            )
+            parts = [number(share) for share in inflow if share != 0]
+            for (origin, origin_class), row in edges.items():
+                if node in row:
+                    share = row[node] * station_named(self.network, origin).copies
+                    visits = letter("V", origin, self.tag(origin_class))
+                    parts.append(visits if share == 1 else number(share) * visits)
+            own = letter("V", station.name, self.tag(name))
+            yield Equation(
+                [
+                    own if station.copies == 1 else number(station.copies) * own,
+                    terms(parts, lambda part: part),
+                ]
+            )
+        references = [
+            flow.sources(chain)[0][0]
+            for chain in self.loads.chains
+            if isinstance(self.loads.classes[chain[0]], Closed)
+        ]
+        fixed = (
+            f"They fix only the ratios, so {' and '.join(dict.fromkeys(references))} gets one "
+            "visit. " * bool(references)
+        )
+        yield Paragraph(fixed + "The solution is")
+        for station, name in self.visited():
+            yield worked(
+                letter("V", station.name, self.tag(name)),
+                result=self.loads.visits[station.name, name],
+            )
+
+    def chain_rate(self, job_class: str) -> Value:
+        """The throughput that visits and demands are per."""
+        return self.analysis.export(self.analysis.chain_throughput(self.loads.chain_of[job_class]))
+
+    def utilization(self, station: Station, job_class: str) -> Equation:
+        tag = self.tag(job_class)
+        name, result = (
+            letter("U", station.name, tag),
+            self.measures.utilization(station.name, job_class=tag),
+        )
+        if station.speeds is not None and tag is not None:
+            return worked(name, words("its share of P(not empty)"), result=result)
+        if station.speeds is not None:
+            empty = self.measures.probability({station.name: 0})
+            return worked(
+                name,
+                number(1) - letter("P", station.name)(0),
+                number(1) - number(empty),
+                result=result,
+            )
+        rate = letter(
+            "λ" if isinstance(self.loads.classes[job_class], Open) else "X",
+            self.tag(self.loads.chain_of[job_class][0]),
+        )
+        formula = rate * letter("D", station.name, tag)
+        values = number(self.chain_rate(job_class)) * number(
+            self.loads.demands[station.name, job_class]
+        )
+        if station.servers != 1:
+            formula, values = formula / letter("c"), values / number(station.servers)
+        return worked(name, formula, values, result=result)
+
+    def mean_of_marginal(self, station: Station, job_class: str | None = None) -> Equation:
+        marginal = self.measures.marginal(station.name, job_class=job_class)
+        formula = summation("k", letter("k") * letter("P", station.name, job_class)("k"))
+        values = (
+            [terms(range(1, len(marginal)), lambda k: number(k) * number(marginal[k]))]
+            if isinstance(marginal, list)
+            else []
+        )
+        result = self.measures.queue_length(station.name, job_class=job_class)
+        return worked(letter("Q", station.name, job_class), formula, *values, result=result)
+
+    def times(self) -> Iterator[Block]:
+        if self.network.measured:
+            yield Paragraph(
+                "The scale of the demands is unknown, so X is only relative and there are no times."
+            )
+            return
+        yield Heading("Times")
+        yield Paragraph(
+            "By Little's law a job's residence time R at a station, over all its visits, is Q / X."
+        )
+        for name in self.classes:
+            tag = self.tag(name)
+            rate = self.analysis.export(self.analysis.admitted(tag))
+            if rate == 0:
+                continue
+            times = {s: self.measures.residence_time(s.name, job_class=tag) for s in self.stations}
+            for station, time in times.items():
+                length = self.measures.queue_length(station.name, job_class=tag)
+                at = (station.name, tag)
+                yield worked(
+                    letter("R", *at),
+                    letter("Q", *at) / letter("X", tag),
+                    number(length) / number(rate),
+                    result=time,
+                )
+
+            def part(station: Station, tag: str | None = tag) -> Math:
+                time = number(self.measures.residence_time(station.name, job_class=tag))
+                return time if station.copies == 1 else number(station.copies) * time
+
+            whole = summation("i", letter("R", "i", tag))
+            yield worked(
+                letter("R", tag),
+                whole,
+                terms(self.network.stations, part),
+                result=self.measures.response_time(job_class=tag),
+            )
+
+
+def _kind(station: Station) -> str:
+    parts = [
+        "delay"
+        if isinstance(station, Delay)
+        else "load-dependent queue"
+        if station.speeds is not None
+        else "queue"
+    ]
+    parts += [
+        f"{brief(count)} {word}"
+        for word in ("servers", "copies")
+        if (count := getattr(station, word)) != 1
+    ]
+    parts += [f"room for {brief(station.capacity)}"] * (station.capacity is not None)
+    if (service := for_class(station.service, "")) is not None:
+        parts.append(
+            f"{type(service).__name__} service"
+            + f" ({station.discipline})" * (not isinstance(station, Delay))
+        )
+    return ", ".join(parts)

@@ -1,0 +1,228 @@
+"""How each method finds G for one closed class, from the solver's own kernels and tables."""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from operator import mul
+from typing import Any
+
+from symqn.algebra.arithmetic import settle
+from symqn.algorithms.cycles import cycle_index
+from symqn.model.workloads import Closed
+from symqn.present.derivation.board import Board, table, terms
+from symqn.present.derivation.notation import (
+    DOTS,
+    Block,
+    Equation,
+    Heading,
+    Math,
+    Paragraph,
+    abridged,
+    letter,
+    number,
+    summation,
+    words,
+    worked,
+)
+from symqn.solvers.series import THINKING
+from symqn.solvers.tables import Convolution, Horner, MeanValues, Polya
+
+G = letter("G")
+_MOST_COLUMNS = 7
+_WHOLE_TABLE = 200  # past this many jobs only the first rows are computed
+_FIRST_ROWS = 5
+
+
+class Constants:
+    def __init__(self, board: Board) -> None:
+        self.board, self.factors, self.jobs = (
+            board,
+            board.analysis.factors,
+            board.analysis.population,
+        )
+        self.top = self.jobs if self.jobs <= _WHOLE_TABLE else _FIRST_ROWS
+
+    def steps(self) -> Iterator[Block]:
+        ways = {"polya": self._polya, "horner": self._horner, "mva": self._mva}
+        yield from ways.get(self.board.measures.method, self._buzen)()
+        if self.top < self.jobs:
+            yield Paragraph(f"And so on, up to {self.jobs:,} jobs.")
+        if self.board.measures.method in ("partial-fractions", "recurrence"):
+            yield Paragraph(
+                "The solver skips the rows between and goes straight to the last by "
+                f"{self.board.measures.method}."
+            )
+        if type(self.board.network.workload) is Closed or len(self.board.analysis.levels) == 1:
+            for n in range(max(self.jobs - 1, 0), self.jobs + 1):
+                yield worked(G(n), result=self.board.measures.G(n))
+
+    def _unscaled(self, element: Any, power: int, longest: int = 40) -> Math:
+        """The solver's demands are scaled to whole numbers; the board's are the model's own."""
+        return self.board.shown(element / self.factors.scale**power, self.factors.domain, longest)
+
+    def _title(self, name: str) -> Math:
+        copies = self.factors.stations[name].copies if name != THINKING else 1
+        return words((name or "thinking") + f" (×{number(copies).text})" * (copies != 1))
+
+    def _buzen(self) -> Iterator[Block]:
+        yield Heading("Buzen's table")
+        yield Paragraph(
+            "g(n, m) is the normalizing constant of n jobs in the first m stations. A single "
+            "server adds"
+        )
+        g = letter("g")
+        yield Equation([g("n", "m"), g("n", "m-1") + letter("D", "m") * g("n-1", "m")])
+        if not all(map(self.factors.is_fixed_rate, self.factors.copies)):
+            yield Paragraph(
+                "and any other station, with f(k) = D^k over the product of its first k speeds "
+                "(k! for a delay), adds"
+            )
+            yield Equation([g("n", "m"), summation("k", letter("f", "m")("k") * g("n-k", "m-1"))])
+        columns = dict(Convolution(self.factors, self.top).columns())
+        shown = abridged(list(columns), _MOST_COLUMNS)
+
+        def row(n: int) -> list[Math]:
+            lift = self.factors.domain.lift
+            return [
+                number(n),
+                *(
+                    DOTS
+                    if name is None
+                    else self._unscaled(lift(columns[name].entries[n]) / columns[name].divisor, n)
+                    for name in shown
+                ),
+            ]
+
+        yield table(
+            [letter("n"), *(DOTS if name is None else self._title(name) for name in shown)],
+            range(self.top + 1),
+            row,
+        )
+        yield Paragraph("The last column is G(n).")
+
+    def _polya(self) -> Iterator[Block]:
+        yield Heading("Power sums and the cycle index")
+        yield Paragraph(
+            "x[k] is the sum of the k-th powers of the queues' demands. Delays and think time add "
+            "to x[1] alone."
+        )
+        kernel, domain = Polya(self.factors, self.top), self.factors.domain
+        sums = kernel.power_sums()
+        yield table(
+            [letter("k"), letter("x", "k")],
+            range(1, self.top + 1),
+            lambda k: [number(k), self._unscaled(sums[k - 1], k, 80)],
+        )
+        yield Paragraph(
+            "G(n) is the cycle index of the symmetric group on n jobs, taken at the power sums."
+        )
+        for n in range(1, min(self.top, 4) + 1):
+            index = cycle_index(n)
+            formula = terms(
+                index.as_ordered_terms(), lambda term: _monomial(term, lambda k: letter("x", k))
+            )
+            values = terms(
+                index.as_ordered_terms(),
+                lambda term: _monomial(term, lambda k: self._unscaled(sums[k - 1], k)),
+            )
+            yield worked(
+                G(n), formula, values, result=domain.export(kernel.at(n) / self.factors.scale**n)
+            )
+        if self.top > 4:
+            yield Paragraph("The rest follow from the recurrence")
+            yield Equation([letter("n") * G("n"), summation("k", letter("x", "k") * G("n-k"))])
+            yield table(
+                [letter("n"), G("n")],
+                range(5, self.top + 1),
+                lambda n: [number(n), self._unscaled(kernel.at(n), n, 80)],
+            )
+
+    def _horner(self) -> Iterator[Block]:
+        yield Heading("Horner's nesting")
+        yield Paragraph(
+            "Each station turns the row R of the stations before it into the next row. With x[k] "
+            "its demand when k jobs are there,"
+        )
+        r, before = letter("R'"), letter("R")
+        yield Equation(
+            [
+                r("n"),
+                before("n")
+                + letter("x", 1) * (before("n-1") + letter("x", 2) * (before("n-2") + DOTS)),
+            ]
+        )
+        rows = list(Horner(self.factors, self.top).rows())
+        n, domain = min(self.top, 3), self.factors.domain
+        if len(rows) > 1 and n:
+            (_, earlier), (name, last) = rows[-2:]
+            column, nest = self.factors.column(name, n), number(1)
+
+            def entry(j: int) -> Math:
+                value = self._unscaled(earlier[j], j)
+                return before(j) if value.elided else value
+
+            for j in range(1, n + 1):
+                x = self._unscaled(column[n - j], 1)
+                nest = entry(j) + (x * nest if j > 1 else x)
+            yield Paragraph(f"For example, for the last station, {name or 'thinking'}:")
+            yield worked(r(n), nest, result=domain.export(last[n] / self.factors.scale**n))
+        shown = abridged(range(self.top + 1), _MOST_COLUMNS)
+        yield table(
+            [words("after"), *(DOTS if k is None else before(k) for k in shown)],
+            rows,
+            lambda row: [
+                words(row[0] or "thinking"),
+                *(DOTS if k is None else self._unscaled(row[1][k], k) for k in shown),
+            ],
+        )
+        yield Paragraph("The last row is G.")
+
+    def _mva(self) -> Iterator[Block]:
+        yield Heading("Mean value analysis")
+        yield Paragraph(
+            "An arriving job sees the network as it is with one job fewer. With Z the think time "
+            "and delays,"
+        )
+        r, q, x = letter("R", "i"), letter("Q", "i"), letter("X")
+        yield Equation([r("n"), letter("D", "i") * (number(1) + q("n-1"))])
+        yield Equation([x("n"), letter("n") / (letter("Z") + summation("i", r("n")))])
+        yield Equation([q("n"), x("n") * r("n")])
+        names, stream = MeanValues(self.factors, self.top).steps()
+        if not all(map(self.factors.is_fixed_rate, names)):
+            yield Paragraph(
+                "At a load-dependent station R comes from the whole distribution with one job "
+                "fewer."
+            )
+        steps, shown = list(stream), list(enumerate(names))[:3]
+
+        def row(n: int) -> list[Math]:
+            throughput, times, lengths = steps[n - 1]
+            return [
+                number(n),
+                *(self._unscaled(times[i], 1) for i, _ in shown),
+                self._unscaled(throughput, -1),
+                *(self._unscaled(lengths[i], 0) for i, _ in shown),
+            ]
+
+        header = [
+            letter("n"),
+            *(letter("R", name) for _, name in shown),
+            x,
+            *(letter("Q", name) for _, name in shown),
+        ]
+        yield table(header, range(1, self.top + 1), row)
+        yield Paragraph(
+            "The table follows the first three queues. " * (len(names) > 3)
+            + "G(n) = G(n-1) / X(n) then gives"
+        )
+
+
+def _monomial(term: Any, variable: Callable[[int], Math]) -> Math:
+    coefficient, product = term.as_coeff_Mul()
+    powers = sorted(
+        (int(symbol.name[1:]), int(power)) for symbol, power in product.as_powers_dict().items()
+    )
+    first, *others = (
+        variable(k) if power == 1 else variable(k) ** number(power) for k, power in powers
+    )
+    whole = reduce(mul, others, first)
+    return whole if coefficient == 1 else whole / number(settle(1 / coefficient))

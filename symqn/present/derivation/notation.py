@@ -1,0 +1,165 @@
+"""Mathematics that is written down rather than evaluated, as plain text and as LaTeX at once."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple, TypeVar
+
+from symqn.algebra.arithmetic import Value, height, settle
+from symqn.algebra.tex import GREEK, decimal_tex, exact_tex, math_text
+from symqn.algebra.text import decimal_text, exact_text, terminating_text
+
+T = TypeVar("T")
+
+SUM, PRODUCT, POWER, ATOM = range(4)
+_SHORT_FRACTION = 24
+_SHORT_FORMULA = 110
+
+
+@dataclass(frozen=True)
+class Math:
+    """`binding` says how tightly it holds together, and so where it needs brackets."""
+
+    text: str
+    tex: str
+    binding: int = ATOM
+    elided: bool = False
+    """Whether it holds something that is too long to write."""
+    rounded: bool = False
+    is_words: bool = False
+
+    def within(self, binding: int) -> "Math":
+        if self.binding >= binding:
+            return self
+        return replace(self, text=f"({self.text})", tex=rf"\left({self.tex}\right)", binding=ATOM)
+
+    def _joined(self, other: "Math", text: str, tex: str, binding: int) -> "Math":
+        return Math(text, tex, binding, self.elided or other.elided, self.rounded or other.rounded)
+
+    def __add__(self, other: "Math") -> "Math":
+        return self._joined(other, f"{self.text} + {other.text}", f"{self.tex} + {other.tex}", SUM)
+
+    def __sub__(self, other: "Math") -> "Math":
+        b = other.within(PRODUCT)
+        return self._joined(b, f"{self.text} - {b.text}", f"{self.tex} - {b.tex}", SUM)
+
+    def __mul__(self, other: "Math") -> "Math":
+        a, b = self.within(PRODUCT), other.within(PRODUCT)
+        return a._joined(b, f"{a.text} × {b.text}", rf"{a.tex} \cdot {b.tex}", PRODUCT)
+
+    def __truediv__(self, other: "Math") -> "Math":
+        top = self.within(POWER if "/" in self.text else PRODUCT)
+        return self._joined(
+            other,
+            f"{top.text} / {other.within(POWER).text}",
+            rf"\frac{{{self.tex}}}{{{other.tex}}}",
+            PRODUCT,
+        )
+
+    def __pow__(self, other: "Math") -> "Math":
+        a = self.within(ATOM)
+        return a._joined(
+            other, f"{a.text}^{other.within(ATOM).text}", f"{{{a.tex}}}^{{{other.tex}}}", POWER
+        )
+
+    def __call__(self, *arguments: "Math | int | str") -> "Math":
+        inner = [a if isinstance(a, Math) else Math(str(a), str(a)) for a in arguments]
+        return Math(
+            f"{self.text}({', '.join(a.text for a in inner)})",
+            f"{self.tex}({', '.join(a.tex for a in inner)})",
+        )
+
+
+DOTS = Math("...", r"\cdots")
+
+
+def words(text: str) -> Math:
+    return Math(text, math_text(text), is_words=True)
+
+
+def letter(name: str, *indices: str | int | None) -> Math:
+    """A variable such as U[cpu]."""
+    shown = [str(index) for index in indices if index not in (None, "")]
+    if not shown:
+        return Math(name, GREEK.get(name, name))
+    return Math(
+        f"{name}[{', '.join(shown)}]",
+        f"{{{GREEK.get(name, name)}}}_{{{','.join(map(math_text, shown))}}}",
+    )
+
+
+def number(value: Value | int, longest: int = _SHORT_FORMULA) -> Math:
+    """Exact if that is short; else a number is rounded, and a formula elided."""
+    value = settle(value)
+    if not isinstance(value, Fraction):
+        text = exact_text(value)
+        if len(text) > longest:
+            return replace(DOTS, elided=True)
+        binding = SUM if value.is_Add or text[0] == "-" else ATOM if value.is_Atom else PRODUCT
+        return Math(text.replace("**", "^"), exact_tex(value), binding)
+    decimal = terminating_text(value) if value.denominator > 1 else None
+    if height(value) < 80 and len(text := exact_text(value)) <= _SHORT_FRACTION:
+        if decimal is None or len(decimal) > len(text) + 2 or "e" in decimal:
+            return Math(text, exact_tex(value), ATOM if value.denominator == 1 else PRODUCT)
+        return Math(decimal, decimal)
+    decimal = str(decimal_text(value))
+    return Math(decimal, decimal_tex(decimal), PRODUCT if "e" in decimal else ATOM, rounded=True)
+
+
+def total(terms: Iterable[Math]) -> Math:
+    first, *others = list(terms) or [number(0)]
+    return sum(others, first)
+
+
+def summation(index: str, term: Math) -> Math:
+    term = term.within(PRODUCT)
+    return Math(f"Σ_{index} {term.text}", rf"\sum_{{{index}}} {term.tex}", PRODUCT)
+
+
+def abridged(items: Sequence[T], most: int) -> list[T | None]:
+    """The first few and the last two, with None for the gap."""
+    return list(items) if len(items) <= most else [*items[: most - 3], None, *items[-2:]]
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Paragraph(NamedTuple):
+    text: str
+
+
+class Equation(NamedTuple):
+    """Things that are all equal, and perhaps the last one's decimal."""
+
+    sides: Sequence[Math]
+    decimal: str | None = None
+
+
+class Table(NamedTuple):
+    header: Sequence[Math]
+    rows: Sequence[Sequence[Math]]
+
+
+Block = Heading | Paragraph | Equation | Table
+
+
+def worked(*steps: Math, result: Value) -> Equation:
+    """Formula, substitution and result. A step that is too long or adds nothing is left out."""
+    last = number(result, 4 * _SHORT_FORMULA)
+    sides = [
+        steps[0],
+        *(
+            step
+            for step in (*steps[1:], last)
+            if not step.elided and (step is last or len(step.text) < 300)
+        ),
+    ]
+    sides = [
+        side
+        for i, side in enumerate(sides)
+        if not i or side.text.replace(" ", "") != sides[i - 1].text.replace(" ", "")
+    ]
+    decimal = decimal_text(settle(result))
+    plain = last.rounded or last.text.replace(".", "").isdigit()
+    return Equation(sides, None if plain else decimal)

@@ -1,0 +1,317 @@
+"""Measures drawn with Matplotlib. Every point is computed exactly, and rounded only to be drawn."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
+
+from symqn.algebra.text import to_float
+from symqn.errors import ModelError, SymqnError
+from symqn.extras import optional
+from symqn.model.network import Network, classes_of, sole_workload, station_named, with_population
+from symqn.model.workloads import Closed
+from symqn.oracle.auditing import FULL_DIGITS, Trial
+from symqn.present.report import describe_workload
+from symqn.solvers.keys import Key
+from symqn.solvers.measures import Measures
+from symqn.solvers.questions.growth import Growth
+from symqn.solvers.questions.points import POPULATION, Point, axes_of, evaluate, plan_for
+
+_MARKERS = "osD^vP*X<>h"
+_MOST_MARKED = 40
+_MOST_BARS = 200
+_GREY = "0.45"
+
+
+def new_axes(*, detached: bool = False) -> Any:
+    """Detached axes belong to no window, for writing a file."""
+    make = (
+        optional("matplotlib.figure", "plot").Figure
+        if detached
+        else optional("matplotlib.pyplot", "plot").figure
+    )
+    return make(figsize=(7, 4.2), layout="constrained").add_subplot()
+
+
+def _text(words: str) -> str:
+    """Matplotlib reads what stands between dollar signs as mathematics."""
+    return words.replace("$", r"\$")
+
+
+def _finish(ax: Any, x: str, y: str, title: str, legend: bool) -> Any:
+    ax.set(xlabel=_text(x), ylabel=_text(y))
+    ax.set_title(_text(title), fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:  # by hand, since a label that starts with an underscore would be dropped
+        drawn = _labelled(ax)
+        ax.legend(
+            drawn,
+            [artist.get_label()[1:] for artist in drawn],
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize="small",
+        )
+    return ax
+
+
+def _label(words: str) -> str:
+    return f"\u200b{_text(words)}"
+
+
+def _labelled(ax: Any) -> list[Any]:
+    artists = (*ax.containers, *ax.lines, *ax.collections, *ax.patches)
+    return [artist for artist in artists if str(artist.get_label()).startswith("\u200b")]
+
+
+def _whole_ticks(axis: Any) -> None:
+    axis.get_major_locator().set_params(integer=True)
+
+
+def _axis_name(name: str) -> str:
+    return "population N" if name == POPULATION else name
+
+
+def _workloads(network: Network) -> str:
+    return "; ".join(
+        f"{name}: " * bool(name) + describe_workload(w) for name, w in classes_of(network).items()
+    )
+
+
+def _need_numbers(network: Network, swept: Sequence[str]) -> None:
+    if POPULATION in swept and POPULATION not in network.symbols:
+        network = with_population(network, 1)
+    if left := [name for name in network.symbols if name not in swept]:
+        raise ModelError(
+            "a plot needs numbers; "
+            f"give {', '.join(left)} a value (subs, --set) or a range (--over)"
+        )
+
+
+def draw_measure(
+    network: Network, measure: tuple[Any, ...], ranges: Mapping[Any, Any], ax: Any
+) -> Any:
+    axes = axes_of(network, ranges or {POPULATION: _default_populations(network)})
+    _need_numbers(network, list(axes))
+    plan = plan_for(network, [measure], "auto", None)
+    if len(axes) > 2 or (len(axes) == 2 and len(plan.keys) > 1):
+        raise ModelError(
+            "a heat map shows one measure over two ranges; "
+            "name its station, and fix the other symbols"
+        )
+    axes = {name: sorted(set(values)) for name, values in axes.items()}
+    points = evaluate(network, axes, plan, None)
+    if not any(point.results for point in points):
+        raise ModelError(f"no point can be drawn; the first is {points[0].problem}")
+    ax = new_axes() if ax is None else ax
+    if len(axes) == 2:
+        return _heat_map(ax, axes, points, plan.keys[0])
+    ((name, values),) = axes.items()
+    xs = list(map(to_float, values))
+    for i, key in enumerate(plan.keys):
+        ys = [to_float(point.results.get(key.label)) for point in points]
+        marker = _MARKERS[i % len(_MARKERS)] if len(xs) <= _MOST_MARKED else None
+        ax.plot(
+            xs,
+            ys,
+            marker=marker,
+            markersize=4,
+            label=_label(key.station if len(plan.keys) > 1 and key.station else "exact"),
+            zorder=3,
+        )
+    _shade_problems(ax, xs, points)
+    by_population = (
+        name.startswith(POPULATION)
+        or getattr(getattr(sole_workload(network), "population", None), "name", "") == name
+    )
+    if by_population:
+        _whole_ticks(ax.xaxis)
+        with suppress(SymqnError):  # many networks have no bounds
+            _add_bounds(ax, network, plan.keys[0], xs)
+    ax.set_ylim(bottom=0)
+    ax.grid(alpha=0.25)
+    title = "" if by_population else _workloads(network)
+    return _finish(ax, _axis_name(name), _measure_words(plan.keys), title, len(_labelled(ax)) > 1)
+
+
+def _measure_words(keys: Sequence[Key]) -> str:
+    key = keys[0]
+    words = key.words + (f" at {key.station}" if key.station and len(keys) == 1 else "")
+    return key.label if key.more else words + (f", class {key.job_class}" if key.job_class else "")
+
+
+def _default_populations(network: Network) -> range:
+    workload = sole_workload(network)
+    if not isinstance(workload, Closed):
+        raise ModelError(
+            "say what to draw against: a symbol's values (--over), or a class's population"
+        )
+    _need_numbers(network, [POPULATION])
+    most = max(10, workload.population) if isinstance(workload.population, int) else 10
+    with suppress(SymqnError, OverflowError):
+        most = max(
+            most,
+            math.ceil(3 * to_float(Growth(with_population(network, 1)).bounds("asymptotic").knee)),
+        )
+    return range(1, most + 1, most // 200 + 1)
+
+
+def _shade_problems(ax: Any, xs: Sequence[float], points: Sequence[Point]) -> None:
+    edges = [xs[0], *((a + b) / 2 for a, b in pairwise(xs)), xs[-1]]
+    seen = set()
+    for i, point in enumerate(points):
+        if point.problem and not point.results:
+            kind = point.problem.partition(":")[0]
+            ax.axvspan(
+                edges[i],
+                edges[i + 1],
+                color="0.88",
+                linewidth=0,
+                antialiased=False,
+                label="" if kind in seen else _label(kind),
+            )
+            seen.add(kind)
+
+
+def _add_bounds(ax: Any, network: Network, key: Key, xs: Sequence[float]) -> None:
+    import sympy
+
+    n = sympy.Dummy("N", positive=True)
+    growth = Growth(with_population(network, n))
+    bounds = growth.bounds("asymptotic")
+    knee = to_float(bounds.knee)
+    if (
+        key.station is None
+        and key.measure in ("throughput", "response_time")
+        and not network.measured
+    ):
+        low, high = max(xs[0], 1), xs[-1]
+        grid = sorted(
+            {low + (high - low) * i / 60 for i in range(61)}
+            | ({knee} if low < knee < high else set())
+        )
+        exact_top = ax.get_ylim()[1]
+        for kind, style, words in (
+            ("asymptotic", "--", "asymptotic bounds"),
+            ("balanced", ":", "balanced-job bounds"),
+        ):
+            with suppress(SymqnError):
+                for i, bound in enumerate(getattr(growth.bounds(kind), key.measure)):
+                    ys = [float(sympy.sympify(bound).xreplace({n: sympy.Float(x)})) for x in grid]
+                    ax.plot(
+                        grid,
+                        ys,
+                        style,
+                        color=_GREY,
+                        linewidth=1.1,
+                        label="" if i else _label(words),
+                    )
+        ax.set_ylim(top=min(ax.get_ylim()[1], 1.3 * exact_top))
+    if xs[0] <= knee <= xs[-1]:
+        ax.axvline(
+            knee, color="tab:red", linewidth=0.9, alpha=0.7, label=_label(f"knee, N = {knee:.3g}")
+        )
+
+
+def _heat_map(ax: Any, axes: Mapping[str, Sequence[Any]], points: Sequence[Point], key: Key) -> Any:
+    (x, xs), (y, ys) = axes.items()
+    heights = [
+        [to_float(points[i * len(ys) + j].results.get(key.label)) for i in range(len(xs))]
+        for j in range(len(ys))
+    ]
+    mesh = ax.pcolormesh(
+        list(map(to_float, xs)), list(map(to_float, ys)), heights, shading="nearest"
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=_text(_measure_words([key])))
+    ax.set_facecolor("0.88")
+    for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
+        if name.startswith(POPULATION):
+            _whole_ticks(axis)
+    kinds = sorted({point.problem.partition(":")[0] for point in points if point.problem})
+    return _finish(
+        ax, _axis_name(x), _axis_name(y), f"grey: {' or '.join(kinds)}" if kinds else "", False
+    )
+
+
+def draw_distributions(
+    network: Network,
+    stations: Sequence[Any],
+    ranges: Mapping[Any, Any],
+    job_class: str | None,
+    ax: Any,
+) -> Any:
+    if ranges:
+        raise ModelError(
+            "a distribution is drawn for one model; give single values instead of ranges"
+        )
+    _need_numbers(network, [])
+    measures = Measures(network)
+    names = [station_named(network, name).name for name in stations or network.stations]
+    lists = {name: _probabilities(measures, name, job_class) for name in names}
+    ax = new_axes() if ax is None else ax
+    width = 0.8 / len(lists)
+    for i, (name, chances) in enumerate(lists.items()):
+        if max(map(len, lists.values())) * len(lists) > 90:
+            ax.plot(range(len(chances)), chances, drawstyle="steps-mid", label=_label(name))
+        else:
+            ax.bar(
+                [k - 0.4 + (i + 0.5) * width for k in range(len(chances))],
+                chances,
+                width,
+                label=_label(name),
+            )
+    _whole_ticks(ax.xaxis)
+    ax.set_ylim(bottom=0)
+    jobs = (
+        "jobs"
+        + f" of class {job_class}" * bool(job_class)
+        + (f" at {names[0]}" if len(names) == 1 else " at the station")
+    )
+    return _finish(ax, jobs, "probability", _workloads(network), len(names) > 1)
+
+
+def _probabilities(measures: Measures, station: str, job_class: str | None) -> list[float]:
+    """The whole list, or an endless one until it has all but a thousandth."""
+    marginal = measures.marginal(station, job_class=job_class)
+    if isinstance(marginal, list):
+        return list(map(to_float, marginal))
+    chances: list[float] = []
+    while sum(chances) < 0.999 and len(chances) < 10 * _MOST_BARS:
+        chances.append(float(marginal.subs(dict.fromkeys(marginal.free_symbols, len(chances)))))
+    return chances
+
+
+def draw_digits(trials: Sequence[Trial], ax: Any) -> Any:
+    ax = new_axes() if ax is None else ax
+    shown = [trial for trial in trials if trial.outcome != "unsupported"]
+    by_load = all(trial.population is None for trial in shown)
+
+    def place(trial: Trial) -> float:
+        """An open network has no set population, so it stands at its mean one."""
+        if trial.population is not None:
+            return max(trial.population, 1)
+        measures = Measures(trial.network)
+        return to_float(
+            sum(measures.queue_length(station.name) for station in trial.network.stations)
+        )
+
+    shown = [trial for trial in shown if by_load or trial.population is not None]
+    for i, family in enumerate(dict.fromkeys(trial.family for trial in shown)):
+        own = sorted((place(trial), trial.digits or 0) for trial in shown if trial.family == family)
+        ax.plot(
+            *zip(*own, strict=True),
+            marker=_MARKERS[i % len(_MARKERS)],
+            markersize=5,
+            linewidth=1,
+            alpha=0.8,
+            label=_label(family),
+        )
+    ax.set(xscale="log", ylim=(-0.6, FULL_DIGITS + 0.8), yticks=range(0, FULL_DIGITS + 1, 2))
+    if not by_load:
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.grid(alpha=0.25)
+    x = "mean number of jobs" if by_load else "population N"
+    return _finish(
+        ax, x, "correct digits of the worst value", "0 also stands for NaN, a crash or a hang", True
+    )

@@ -1,0 +1,114 @@
+"""Verifications and audits as text for a terminal."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from statistics import median_low
+
+from symqn.algebra.text import brief, decimal_text
+from symqn.model.network import Network, classes_of
+from symqn.model.stations import Delay
+from symqn.oracle.auditing import Trial
+from symqn.oracle.families import FAMILIES
+from symqn.oracle.judging import Check, read_number
+from symqn.present.grid import grid
+from symqn.present.report import describe_workload
+
+_MOST_ROWS = 40
+
+
+def amount_text(amount: Fraction | float, digits: int = 3) -> str:
+    return str(amount if isinstance(amount, float) else decimal_text(amount, digits))
+
+
+def checks_text(checks: Sequence[Check]) -> str:
+    """Every value if they are few; else the failures, or the worst one."""
+    failures = [check for check in checks if not check.ok]
+    shown = (
+        checks
+        if len(checks) <= _MOST_ROWS
+        else failures[:_MOST_ROWS] or [max(checks, key=lambda c: c.relative_error)]
+    )
+    rows = [
+        [
+            "ok" if check.ok else "FAIL",
+            check.measure,
+            brief(check.value).strip("'")
+            if isinstance(read_number(check.value), float) or not isinstance(check.value, Fraction)
+            else amount_text(check.value, 17),
+            str(decimal_text(check.exact, 17)),
+            amount_text(check.relative_error),
+            amount_text(check.ulps),
+            "all" if check.digits == math.inf else str(check.digits),
+        ]
+        for check in shown
+    ]
+    table = grid(rows, ["", "measure", "value", "exact", "rel. error", "ulps", "digits"])
+    notes = "\n".join(f"{check.measure}: {check.note}" for check in shown if check.note)
+    verdict = (
+        f"{len(failures):,} of {len(checks):,} values fail"
+        if failures
+        else f"All {len(checks):,} values pass"
+    )
+    if len(checks) == 1:
+        verdict = "The value fails" if failures else "The value passes"
+    if len(shown) < (len(failures) or len(checks)):
+        verdict += f"; the first {len(shown)} are shown" if failures else "; the worst is shown"
+    return "\n\n".join(filter(None, [table, notes, verdict + "."]))
+
+
+def model_line(network: Network) -> str:
+    """A model of the audit's families, on one line."""
+    workloads = "; ".join(
+        f"{name}: " * bool(name) + describe_workload(w) for name, w in classes_of(network).items()
+    )
+    parts = []
+    for station in network.stations:
+        demands = (
+            station.demand.values() if isinstance(station.demand, Mapping) else [station.demand]
+        )
+        text = " / ".join(map(brief, demands)) + " (delay)" * isinstance(station, Delay)
+        text += f" ({station.servers} servers)" * (station.servers != 1)
+        parts.append(
+            text
+            + (
+                f" (speeds {' '.join(map(brief, station.speeds))})"
+                if isinstance(station.speeds, tuple)
+                else ""
+            )
+        )
+    return f"{workloads}; demand{'s' * (len(parts) > 1)} {', '.join(parts)}"
+
+
+def audit_text(trials: Sequence[Trial], findings: Sequence[Trial]) -> str:
+    rows = []
+    for family in dict.fromkeys(trial.family for trial in trials):
+        own = [trial for trial in trials if trial.family == family]
+        digits = [trial.digits for trial in own if trial.digits is not None]
+        outcomes = Counter(t.outcome + " (warned)" * bool(t.warning and t.failed) for t in own)
+        summary = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())
+        rows.append(
+            [family, *(str(pick(digits)) if digits else "-" for pick in (min, median_low)), summary]
+        )
+    parts = [grid(rows, ["family", "fewest digits", "median", "models"])]
+    if left_out := [name for name in FAMILIES if name not in {row[0] for row in rows}]:
+        parts.append(f"Not run: {', '.join(left_out)}.")
+    for finding in findings:
+        manner = (
+            ""
+            if finding.digits is None
+            else ", with a warning"
+            if finding.warning
+            else ", silently"
+        )
+        lines = [
+            f"{finding.family}: {finding.outcome}{manner}",
+            model_line(finding.network),
+            finding.detail,
+        ]
+        parts.append("\n  ".join(lines + [f"it warned: {finding.warning}"] * bool(finding.warning)))
+    failed, judged = sum(t.failed for t in trials), sum(t.outcome != "unsupported" for t in trials)
+    return "\n\n".join(
+        [*parts, f"{failed} of {judged} models fail." if failed else f"All {judged} models pass."]
+    )

@@ -1,0 +1,256 @@
+"""Measures at many points of a model's parameters."""
+
+import itertools
+import math
+from collections.abc import Container, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, NamedTuple
+
+from symqn import budget
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.text import brief
+from symqn.algebra.values import integer, to_value
+from symqn.errors import ModelError, SymqnError, UndefinedError, UnstableError
+from symqn.model.description import is_list
+from symqn.model.network import (
+    Network,
+    classes_of,
+    sole_workload,
+    station_named,
+    symbol_named,
+    with_population,
+)
+from symqn.model.workloads import Closed
+from symqn.names import unknown
+from symqn.parallel import run_all
+from symqn.progress import track
+from symqn.solvers.analysis import Analysis
+from symqn.solvers.closed import ClosedAnalysis
+from symqn.solvers.dispatch import METHODS
+from symqn.solvers.evaluation import Evaluator, Question
+from symqn.solvers.keys import MEASURES, STATION_MEASURES, Key
+from symqn.solvers.measures import Measures, analysis_of, evaluator_of, seen_through, solved_like
+from symqn.solvers.tables import Convolution
+
+POPULATION = "population"
+_POINTS_A_TASK = 16
+
+
+class Point(NamedTuple):
+    """`results` lacks what could not be found, and `problem` then says why."""
+
+    parameters: dict[str, Value]
+    results: dict[str, Value]
+    problem: str | None = None
+
+
+class Plan(NamedTuple):
+    """What is asked at every point."""
+
+    keys: Sequence[Key]
+    method: str = "auto"
+    digits: int | None = None
+
+
+def plan_for(network: Network, measures: Any, method: str, digits: int | None) -> Plan:
+    """`measures` are names, or tuples of a name and its arguments. None picks the usual ones."""
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    classes: list[str | None] = (
+        list(classes_of(network)) if len(classes_of(network)) > 1 else [None]
+    )
+    if measures is None:
+        timed = (
+            []
+            if network.measured
+            else [Key(m, None, c) for m in ("throughput", "response_time") for c in classes]
+        )
+        measures = [*timed, "utilization", "queue_length"]
+    single = isinstance(measures, str | tuple) and not all(
+        not isinstance(m, str) or m in MEASURES for m in measures
+    )
+    keys = [key for given in ([measures] if single else measures) for key in _keys(network, given)]
+    if not keys:
+        raise ModelError("there is no measure to find; name at least one")
+    return Plan(
+        list(dict.fromkeys(keys)), method, None if digits is None else integer(digits, "digits", 1)
+    )
+
+
+def _keys(network: Network, given: Any) -> list[Key]:
+    if not isinstance(given, Key):
+        name, *arguments = [given] if isinstance(given, str) else given
+        options: Any = arguments.pop() if arguments and isinstance(arguments[-1], Mapping) else {}
+        given = Key(
+            name,
+            arguments[0] if arguments else None,
+            options.get("job_class"),
+            tuple(arguments[1:]),
+        )
+    if given.measure not in MEASURES or given.measure in ("marginal", "probability"):
+        raise unknown(
+            "measure", given.measure, [m for m in MEASURES if m not in ("marginal", "probability")]
+        )
+    if given.job_class is not None and given.job_class not in classes_of(network):
+        raise unknown("class", given.job_class, filter(None, classes_of(network)))
+    if given.station is not None:
+        station_named(network, given.station)
+    elif given.measure in (*STATION_MEASURES, "variance") and given.measure not in (
+        "throughput",
+        "response_time",
+    ):
+        return [given._replace(station=station.name) for station in network.stations]
+    return [given]
+
+
+def axes_of(network: Network, over: Mapping[Any, Any]) -> dict[str, list[Value]]:
+    """Each parameter's values: a symbol's, the population's, or population(class)'s."""
+    axes: dict[str, Any] = {}
+    for key, values in over.items():
+        if key == POPULATION and isinstance(values, Mapping):
+            axes.update({f"{POPULATION}({name})": jobs for name, jobs in values.items()})
+        else:
+            axes[
+                key if str(key).partition("(")[0] == POPULATION else symbol_named(network, key).name
+            ] = values
+    for name, values in axes.items():
+        if not is_list(values):
+            raise ModelError(f"{name} = {brief(values)} must be a list or a range of values")
+        if name.partition("(")[0] == POPULATION and name not in network.symbols:
+            with_population(network, _populations({name: 1}))
+    if not axes:
+        raise ModelError("there is nothing to sweep; give population=... or a symbol's values")
+    sized = {
+        name: values if hasattr(values, "__len__") else list(values)
+        for name, values in axes.items()
+    }
+    count = math.prod(map(len, sized.values()))
+    budget.require("points", count, "this sweep", exact=True)
+    if not count:
+        raise ModelError("a list of values to sweep is empty")
+    return {name: [to_value(value, name) for value in values] for name, values in sized.items()}
+
+
+def _populations(settings: Mapping[str, Value]) -> Any:
+    if POPULATION in settings:
+        return settings[POPULATION]
+    return {name[len(POPULATION) + 1 : -1]: jobs for name, jobs in settings.items()}
+
+
+def evaluate(
+    network: Network, axes: Mapping[str, list[Value]], plan: Plan, executor: Executor | None
+) -> list[Point]:
+    """The points in the order of `itertools.product`. Those of one table stay in one task."""
+    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    along = _population_axis(network, axes)
+    groups: dict[Any, list[int]] = {}
+    for i, point in enumerate(grid):
+        rest = tuple(value for name, value in point.items() if name != along)
+        groups.setdefault(i // _POINTS_A_TASK if along is None else rest, []).append(i)
+    tasks = [[grid[i] for i in group] for group in groups.values()]
+    done = run_all(partial(_evaluate_together, network, plan, along), tasks, executor, "sweep")
+    found = dict(zip(itertools.chain(*groups.values()), itertools.chain(*done), strict=True))
+    return [found[i] for i in range(len(grid))]
+
+
+def _population_axis(network: Network, axes: Container[str]) -> str | None:
+    workload = sole_workload(network)
+    if not isinstance(workload, Closed):
+        return None
+    name: str = getattr(workload.population, "name", "")
+    if name in axes and name not in with_population(network, 1).symbols:
+        return name
+    return POPULATION if POPULATION in axes and POPULATION not in network.symbols else None
+
+
+def _at(network: Network, point: Mapping[str, Value]) -> Network:
+    populations = {name: value for name, value in point.items() if name not in network.symbols}
+    symbols = {name: value for name, value in point.items() if name in network.symbols}
+    network = network.subs(symbols)
+    return with_population(network, _populations(populations)) if populations else network
+
+
+def _evaluate_together(
+    network: Network, plan: Plan, along: str | None, grid: list[dict[str, Value]]
+) -> list[Point]:
+    """From the largest population down, so that its table serves the others."""
+    order = list(range(len(grid)))
+    if along is not None:
+        order.sort(key=lambda i: -grid[i][along] if _is_count(grid[i][along]) else 1)
+    points, latest, shared = {}, None, None
+    for i in track(order, "points"):
+        try:
+            if shared is not None and along is not None and _is_count(grid[i][along]):
+                measures = seen_through(
+                    shared, shared.network, _FewerJobs(shared, int(grid[i][along]))
+                )
+            else:
+                model = _at(network, grid[i])
+                measures = latest = (
+                    Measures(model, plan.method, plan.digits)
+                    if latest is None
+                    else solved_like(latest, model)
+                )
+                if along is not None and _table_pays(measures, len(grid)):
+                    shared = measures
+                    measures = seen_through(shared, model, _FewerJobs(shared, int(grid[i][along])))
+        except SymqnError as error:
+            points[i] = failed(grid[i], error)
+        else:
+            points[i] = measured(grid[i], measures, plan)
+    return [points[i] for i in range(len(grid))]
+
+
+def failed(parameters: dict[str, Value], error: SymqnError) -> Point:
+    kind = (
+        "unstable"
+        if isinstance(error, UnstableError)
+        else "invalid"
+        if isinstance(error, ModelError)
+        else "too large"
+    )
+    return Point(parameters, {}, f"{kind}: {error}")
+
+
+def measured(parameters: dict[str, Value], measures: Measures, plan: Plan) -> Point:
+    results, problem = {}, None
+    for key in plan.keys:
+        try:
+            results[key.label] = key.of(measures)
+        except SymqnError as error:
+            if isinstance(error, ModelError) and not isinstance(error, UndefinedError):
+                raise  # the question itself is wrong, at every point
+            problem = problem or failed(parameters, error).problem
+    return Point(parameters, results, problem)
+
+
+def _is_count(value: Value) -> bool:
+    return getattr(value, "denominator", 0) == 1 and value >= 0
+
+
+def _table_pays(measures: Measures, points: int) -> bool:
+    analysis = analysis_of(measures)
+    if type(analysis) is not ClosedAnalysis:
+        return False
+    table = Convolution(analysis.factors, analysis.population)
+    try:
+        table.check()
+    except SymqnError:
+        return False
+    return table.seconds() <= points * (analysis.coefficients.seconds() + 1e-3)
+
+
+class _FewerJobs:
+    """Answers for a smaller population, from the table of a solved network."""
+
+    def __init__(self, measures: Measures, population: int) -> None:
+        self._inner: Evaluator = evaluator_of(measures)
+        self.analysis, self._population = self._inner.analysis, population
+
+    def ask(self, question: Question) -> Any:
+        def with_fewer_jobs(analysis: Analysis) -> Any:
+            assert isinstance(analysis, ClosedAnalysis)
+            return question(analysis.with_fewer_jobs(self._population))
+
+        return self._inner.ask(with_fewer_jobs)
