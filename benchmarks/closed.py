@@ -90,6 +90,27 @@ def process(*arguments):
     return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
 
 
+def population_sweep():
+    return lambda: qn.sweep(
+        qn.Network.from_demands(three_decimals(50), 1),
+        population=range(1, 1001),
+        measures=["throughput"],
+    )
+
+
+def one_table(method):
+    return lambda: qn.solve(
+        qn.Network.from_demands(three_decimals(50), 1000), method=method
+    ).throughput()
+
+
+def separate_solves():
+    return lambda: [
+        qn.solve(qn.Network.from_demands(three_decimals(50), n)).throughput()
+        for n in range(1, 1001)
+    ]
+
+
 MATRIX = [[demand] for demand in three_decimals(50)]
 
 CASES = [
@@ -118,5 +139,14 @@ CASES = [
         "`symqn solve tutorial`, whole process",
         partial(process, "-m", "symqn", "solve", "tutorial"),
         (Baseline('`python -c "import sympy"`', partial(process, "-c", "import sympy"), 1),),
+    ),
+    Case(
+        "sweep of the throughput, 50 stations, N = 1..1000",
+        population_sweep,
+        (
+            Baseline("one solve at N = 1000 by convolution", partial(one_table, "convolution")),
+            Baseline("one solve at N = 1000 by `auto`", partial(one_table, "auto")),
+            Baseline("1000 separate solves", separate_solves),
+        ),
     ),
 ]

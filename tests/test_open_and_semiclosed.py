@@ -186,3 +186,10 @@ def test_open_speeds_as_expressions(speeds, twin):
 def test_bad_input(build, words):
     with refused(qn.ModelError, *words):
         build()
+
+
+def test_no_arrivals_is_the_limit_of_few():
+    sol = single(qn.Queue("q", time=2, visits=3, servers=2))
+    idle = sol.subs({"lambda": 0})
+    assert (idle.response_time(), idle.response_time("q"), idle.queue_length("q")) == (6, 2, 0)
+    assert sol.response_time().subs(lam, 0) == 6

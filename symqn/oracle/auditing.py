@@ -14,7 +14,7 @@ from symqn.oracle.claims import claims
 from symqn.oracle.families import models
 from symqn.oracle.judging import Check, Tolerance, read_number
 from symqn.oracle.shrinking import shrink
-from symqn.oracle.verification import check_all
+from symqn.oracle.verification import check_all, is_convention
 from symqn.progress import track
 
 FULL_DIGITS = 16
@@ -95,9 +95,16 @@ class Examiner:
         if reply.trouble is not None:
             return Trial(family, network, reply.trouble, detail=reply.detail)
         try:
-            checks = check_all(network, claims(network, reply.results), self.tolerance)
+            found = [
+                claim
+                for claim in claims(network, reply.results)
+                if not is_convention(network, claim[0])
+            ]
+            checks = check_all(network, found, self.tolerance)
         except (SymqnError, TypeError, RecursionError) as error:
             return Trial(family, network, "rubbish", detail=printable(error))
+        if not checks:
+            return Trial(family, network, "unsupported")
         failures = [check for check in checks if not (check.ok or check.correctly_rounded)]
         digits = min(
             FULL_DIGITS if check.correctly_rounded else min(check.digits, FULL_DIGITS)

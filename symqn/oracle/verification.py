@@ -11,7 +11,7 @@ from symqn.algebra.arithmetic import ZERO, Value
 from symqn.algebra.balls import Balls, precision
 from symqn.algebra.values import located
 from symqn.errors import ModelError, SymqnError
-from symqn.model.network import Network, checked_network
+from symqn.model.network import Network, checked_network, classes_of
 from symqn.oracle.claims import LOG_G, Claim
 from symqn.oracle.conventions import Reading, other_readings, rescalings
 from symqn.oracle.judging import Check, Tolerance, judge, rational, read_fmpq, read_number
@@ -59,6 +59,15 @@ def log_of(value: Value, base: int | None = None) -> Fraction:
         return read_fmpq((ball.log() / (arb(base).log() if base else 1)).mid().fmpq())
 
 
+def is_convention(network: Network, key: Key) -> bool:
+    """Whether this is a time of a class without jobs, which solvers define as they please."""
+    workload = classes_of(network).get(key.job_class or "")
+    return (
+        key.measure in ("residence_time", "response_time")
+        and getattr(workload, "population", 1) == 0
+    )
+
+
 def exact_value(measures: Measures, key: Key) -> Value:
     if key.measure == LOG_G:
         return log_of(measures.G(*key.more))
@@ -75,7 +84,6 @@ def check_all(
     tolerance: Tolerance,
     *,
     doubles: bool = False,
-    explain: bool = True,
 ) -> tuple[Check, ...]:
     if checked_network(network).symbols:
         raise ModelError(
@@ -88,7 +96,9 @@ def check_all(
     for key, given in track(claims, "verifying"):
         with located(key.label):
             check = judge(key.label, given, exact_value(measures, key), tolerance)
-        if not check.ok and explain:
+        if not check.ok and is_convention(network, key):
+            check = check.noted("the class has no jobs, so its time is a matter of convention")
+        elif not check.ok:
             with suppress(SymqnError):  # a convention may not apply to this model
                 matches = (
                     name

@@ -9,10 +9,10 @@ from typing import Any
 from symqn.algebra.text import to_float
 from symqn.errors import ModelError, SymqnError
 from symqn.extras import optional
-from symqn.model.network import Network, classes_of, sole_workload, station_named, with_population
+from symqn.model.network import Network, sole_workload, station_named, with_population
 from symqn.model.workloads import Closed
 from symqn.oracle.auditing import FULL_DIGITS, Trial
-from symqn.present.report import describe_workload
+from symqn.present.report import describe_workloads
 from symqn.solvers.keys import Key
 from symqn.solvers.measures import Measures
 from symqn.solvers.questions.growth import Growth
@@ -73,12 +73,6 @@ def _axis_name(name: str) -> str:
     return "population N" if name == POPULATION else name
 
 
-def _workloads(network: Network) -> str:
-    return "; ".join(
-        f"{name}: " * bool(name) + describe_workload(w) for name, w in classes_of(network).items()
-    )
-
-
 def _need_numbers(network: Network, swept: Sequence[str]) -> None:
     if POPULATION in swept and POPULATION not in network.symbols:
         network = with_population(network, 1)
@@ -131,7 +125,11 @@ def draw_measure(
             _add_bounds(ax, network, plan.keys[0], xs)
     ax.set_ylim(bottom=0)
     ax.grid(alpha=0.25)
-    title = "" if by_population else _workloads(network)
+    title = (
+        ""
+        if by_population or name in describe_workloads(network).replace(",", " ").split()
+        else describe_workloads(network)
+    )
     return _finish(ax, _axis_name(name), _measure_words(plan.keys), title, len(_labelled(ax)) > 1)
 
 
@@ -268,7 +266,7 @@ def draw_distributions(
         + f" of class {job_class}" * bool(job_class)
         + (f" at {names[0]}" if len(names) == 1 else " at the station")
     )
-    return _finish(ax, jobs, "probability", _workloads(network), len(names) > 1)
+    return _finish(ax, jobs, "probability", describe_workloads(network), len(names) > 1)
 
 
 def _probabilities(measures: Measures, station: str, job_class: str | None) -> list[float]:

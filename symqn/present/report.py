@@ -1,6 +1,6 @@
 """The standard measures of a solution, in the order in which every output lists them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.text import brief
@@ -62,15 +62,20 @@ def headline(measures: Measures) -> str:
     return f"{kind} (method: {measures.method})"
 
 
-def describe_workload(workload: Workload) -> str:
+def describe_workload(workload: Workload, show: Callable[[Value], str] = brief) -> str:
     if isinstance(workload, Open):
-        return f"arrival rate {brief(workload.rate)}"
+        return f"arrival rate {show(workload.rate)}"
     if isinstance(workload, Closed) and not isinstance(workload, Mix):
-        thinking = "" if workload.think_time == 0 else f", think time {brief(workload.think_time)}"
-        return f"{brief(workload.population)} job{'s' * (workload.population != 1)}{thinking}"
+        thinking = "" if workload.think_time == 0 else f", think time {show(workload.think_time)}"
+        return f"{show(workload.population)} job{'s' * (workload.population != 1)}{thinking}"
     if isinstance(workload, Mix):
         return f"a mix of {min(workload.levels)} to {workload.population} jobs"
-    return f"{brief(workload.low)} to {brief(workload.high)} jobs"
+    return f"{show(workload.low)} to {show(workload.high)} jobs"
+
+
+def describe_workloads(network: Network, show: Callable[[Value], str] = brief) -> str:
+    classes = classes_of(network).items()
+    return "; ".join(f"{name}: " * bool(name) + describe_workload(w, show) for name, w in classes)
 
 
 def station_label(station: Station) -> str:

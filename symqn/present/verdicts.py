@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from statistics import median_low
 
+from symqn.algebra.arithmetic import Value
 from symqn.algebra.text import brief, decimal_text
-from symqn.model.network import Network, classes_of
+from symqn.model.network import Network
 from symqn.model.stations import Delay
 from symqn.oracle.auditing import Trial
 from symqn.oracle.families import FAMILIES
 from symqn.oracle.judging import Check, read_number
 from symqn.present.grid import grid
-from symqn.present.report import describe_workload
+from symqn.present.report import describe_workloads
 
 _MOST_ROWS = 40
 
@@ -58,17 +59,19 @@ def checks_text(checks: Sequence[Check]) -> str:
     return "\n\n".join(filter(None, [table, notes, verdict + "."]))
 
 
+def _double(value: Value) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
 def model_line(network: Network) -> str:
     """A model of the audit's families, on one line."""
-    workloads = "; ".join(
-        f"{name}: " * bool(name) + describe_workload(w) for name, w in classes_of(network).items()
-    )
+    workloads = describe_workloads(network, _double)
     parts = []
     for station in network.stations:
         demands = (
             station.demand.values() if isinstance(station.demand, Mapping) else [station.demand]
         )
-        text = " / ".join(map(brief, demands)) + " (delay)" * isinstance(station, Delay)
+        text = " / ".join(map(_double, demands)) + " (delay)" * isinstance(station, Delay)
         text += f" ({station.servers} servers)" * (station.servers != 1)
         parts.append(
             text

@@ -103,6 +103,19 @@ class Analysis(ABC):
             for station in self.network.stations
         )
 
+    def residence_time(self, station: Station, job_class: str | None) -> Element:
+        return self._little(self.queue_length(station, job_class), self.admitted(job_class))
+
+    def visit_time(self, station: Station, job_class: str | None) -> Element:
+        return self._little(self.queue_length(station, job_class), self.flow(station, job_class))
+
+    def response_time(self, job_class: str | None) -> Element:
+        return self._little(self.jobs_at_stations(job_class), self.admitted(job_class))
+
+    def _little(self, jobs: Element, rate: Element) -> Element:
+        """Little's law. Where no job comes, no time is spent."""
+        return self.domain.zero if self.domain.is_zero(rate) else jobs / rate
+
     def utilization(self, station: Station, job_class: str | None) -> Element:
         work = self.work(station, job_class)
         if isinstance(station, Delay):

@@ -201,11 +201,8 @@ class FormulaAnalysis(ProductForm):
     def share(self, fewer: int = 0, without: Without = (), times: Series | None = None) -> Expr:
         return tidy(super().share(fewer, without, times))
 
-    def jobs_at_stations(self, job_class: str | None) -> Expr:
-        """X (N / X - Z), so that Little's law leaves the response time in its usual form."""
-        throughput = self.throughput(None)
-        cycle = self.population / throughput - self.loads.think_time(self.loads.chains[0])
-        return throughput * cycle
+    def response_time(self, job_class: str | None) -> Expr:
+        return self.population / self.throughput(None) - self.loads.think_time(self.loads.chains[0])
 
     def _absorb(self, weight: Element, a: Element) -> tuple[Element, Expr]:
         """weight * a^N as shorter * a^(N + s)."""

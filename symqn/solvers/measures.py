@@ -153,7 +153,7 @@ class Measures:
         """
         at, name = station_named(self._network, station), self._class(job_class)
         self._need_scale("a residence time")
-        return self._ask(lambda a: _little(a, a.queue_length(at, name), a.admitted(name)))
+        return self._ask(lambda a: a.residence_time(at, name))
 
     def response_time(self, station: str | None = None, *, job_class: str | None = None) -> Value:
         """The time of one visit; of the system, the sum of the residence times, without thinking.
@@ -166,9 +166,9 @@ class Measures:
         name = self._class(job_class)
         self._need_scale("a response time")
         if station is None:
-            return self._ask(lambda a: _little(a, a.jobs_at_stations(name), a.admitted(name)))
+            return self._ask(lambda a: a.response_time(name))
         at = station_named(self._network, station)
-        return self._ask(lambda a: _little(a, a.queue_length(at, name), a.flow(at, name)))
+        return self._ask(lambda a: a.visit_time(at, name))
 
     def marginal(self, station: str, *, job_class: str | None = None) -> list[Value] | Expr:
         """[P(0), ..., P(N)]; a SymPy expression in `k` where there is no last entry.
@@ -359,11 +359,6 @@ def missing_scale(network: Network) -> str:
         f"{given} fix the demands only up to a factor; the missing measurement is the number of "
         f"jobs completed (completions){' in a known time (interval)' * (given == 'utilizations')}"
     )
-
-
-def _little(analysis: Analysis, jobs: Element, rate: Element) -> Element:
-    """Little's law. Where no job comes, no time is spent."""
-    return analysis.domain.zero if analysis.domain.is_zero(rate) else jobs / rate
 
 
 def analysis_of(measures: Measures) -> Analysis:

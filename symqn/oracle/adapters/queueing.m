@@ -60,6 +60,7 @@ end
 
 pkg load queueing;
 warning ("off", "backtrace");
+warning ("off", "Octave:deprecated-syntax");  % about the package's source, not about a result
 name = argv (){end};
 supports = struct ("qncsmva", '"think_time","delay","servers"', "qncsconv", '"delay","servers"',
                    "qncsmvald", '"think_time","speeds"', "qnos", '"open","servers"',

@@ -20,7 +20,9 @@ _PREAMBLE = r"""\documentclass{article}
 \fi
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
-\newcommand{\fit}[1]{\sbox0{#1}\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\box0}\else\box0\fi}
+\newsavebox{\piece}
+\newcommand{\fit}[1]{\sbox{\piece}{#1}\leavevmode
+  \ifdim\wd\piece>\linewidth\resizebox{\linewidth}{!}{\usebox{\piece}}\else\usebox{\piece}\fi}
 \begin{document}"""
 
 _IN_TEXT = {

@@ -42,7 +42,8 @@ class BcmpAnalysis(Analysis):
             )
             for chain in self.chains
         )
-        is_open = not all(map(loads.is_closed, loads.chains))
+        opened = [name for name, chain in loads.chain_of.items() if not loads.is_closed(chain)]
+        is_open = bool(opened)
         self._check_method(request.method)
         offered = {
             s: lowest_terms(sum((self._open_load(s, c) for c in loads.classes), ZERO))
@@ -53,7 +54,7 @@ class BcmpAnalysis(Analysis):
             s: Speeds(
                 s,
                 None
-                if offered[s] != 0
+                if any(loads.demands[s.name, c] != 0 for c in opened)
                 else sum(
                     n
                     for c, n in zip(self.chains, self.population, strict=True)
@@ -231,6 +232,45 @@ class BcmpAnalysis(Analysis):
         if slope is not None:
             return self.work(station, job_class) * slope
         return self._by_demand(self.with_slope(station), station, job_class)
+
+    def _idle_class(self, job_class: str | None) -> str | None:
+        """The open class that is meant, if its arrival rate is 0."""
+        name, *others = self.loads.classes if job_class is None else [job_class]
+        chain = self.loads.chain_of[name]
+        return (
+            name
+            if not others
+            and len(chain) == 1
+            and not self.loads.is_closed(chain)
+            and self.loads.is_empty(chain)
+            else None
+        )
+
+    def residence_time(self, station: Station, job_class: str | None) -> Element:
+        """At an arrival rate of 0 it is still what a job would take, as the formula has it."""
+        if (name := self._idle_class(job_class)) is None:
+            return super().residence_time(station, job_class)
+        stretch = self.centres[station].inverse_slope
+        if stretch is None:
+            stretch = self.with_slope(station).whole / self.base.whole
+        return self.domain.convert(self.loads.demands[station.name, name]) * stretch
+
+    def visit_time(self, station: Station, job_class: str | None) -> Element:
+        if (name := self._idle_class(job_class)) is None or self.loads.visits[
+            station.name, name
+        ] == 0:
+            return super().visit_time(station, job_class)
+        return self.residence_time(station, name) / self.domain.convert(
+            self.loads.visits[station.name, name]
+        )
+
+    def response_time(self, job_class: str | None) -> Element:
+        if self._idle_class(job_class) is None:
+            return super().response_time(job_class)
+        return self.total(
+            self.residence_time(s, job_class) * self.domain.convert(s.copies)
+            for s in self.network.stations
+        )
 
     @memo
     def with_slope(self, station: Station) -> Near:
