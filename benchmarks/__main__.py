@@ -5,7 +5,7 @@ import importlib
 
 from benchmarks.harness import rows
 
-GROUPS = ("closed", "large", "chains", "classes", "growth")
+GROUPS = ("closed", "large", "chains", "classes", "growth", "logs")
 HEADER = ["work", "symqn", "peak memory", "baseline", "its time", "ratio", "target"]
 
 

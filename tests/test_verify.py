@@ -165,9 +165,10 @@ disk2,0.9279,3.1309
         WIDE.replace("0.6186", "61.86%").replace("cpu", "CPU").encode(),
         b"Measure\tStation\tValue\nthroughput\t\t0.0124\nutilization\tcpu\t0.6186\n",
         b"throughput,0.0124\n",
+        b"station,utilization,Remarks\ncpu,0.6186,busy\nTotal,0.6186\n",
         b'{"throughput": 0.0124, "utilization": [0.6186, 0.3712, 0.9279]}',
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_results_printed_to_four_places(content):
     Path("r.txt").write_bytes(content)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -12,7 +13,7 @@ from symqn.formats.disk import PathLike, read_text
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.model.network import Network
 from symqn.names import fold, unknown
-from symqn.oracle.claims import Claim, claims, measure_spelled
+from symqn.oracle.claims import LOG_G, OF_THE_SYSTEM, Claim, claims, measure_spelled
 from symqn.solvers.keys import MEASURES
 
 _ROLES = {
@@ -103,10 +104,15 @@ def _csv(sheet: Sheet, network: Network) -> Iterator[Claim]:
             raise ModelError(f"line {header.number} has a column measure but no column value")
     elif not {"station", "class"} & roles.keys() and 0 not in wide:
         roles["station"] = 0
-    for column, cell in enumerate(header.cells):
-        if column not in wide and column != roles.get("station") and _role(cell) is None:
-            raise unknown("measure", cell, MEASURES, header.place(column))
+    others = [
+        c
+        for c, cell in enumerate(header.cells)
+        if c not in wide and c != roles.get("station") and _role(cell) is None
+    ]
     for row in rows:
+        for column in others:  # remarks may stand there, but no number goes unjudged
+            if _is_value(row.cell(column)):
+                raise unknown("measure", header.cells[column], MEASURES, header.place(column))
         if len(row.cells) > len(header.cells):
             raise ModelError(
                 f"{row.place(len(header.cells))} lies beyond the header; "
@@ -115,7 +121,10 @@ def _csv(sheet: Sheet, network: Network) -> Iterator[Claim]:
         station, job_class, named = (
             row.cell(roles[r]) if r in roles else "" for r in ("station", "class", "measure")
         )
+        of_system = _is_system(station, network)
         for column, measure in wide.items() if row.cells != header.cells else ():
+            if fold(station) == "total" and of_system and measure not in ("", *OF_THE_SYSTEM):
+                continue  # a spreadsheet's sum over the stations
             if row.cell(column) not in ("", "-"):
                 source = (
                     roles["exact"]
@@ -134,6 +143,14 @@ def _csv(sheet: Sheet, network: Network) -> Iterator[Claim]:
                 )
             elif not measure:
                 raise ModelError(f"{row.place(column)} is empty; give the value, or remove the row")
+            elif not of_system and measure not in ("G", LOG_G, "loss"):
+                warnings.warn(f"{row.place(column)} is empty, so it is not judged", stacklevel=1)
+
+
+def _is_system(name: str, network: Network) -> bool:
+    return fold(name) in _SYSTEM and fold(name) not in (
+        fold(station.name) for station in network.stations
+    )
 
 
 def _is_value(cell: str) -> bool:
@@ -153,15 +170,10 @@ def _claims(
 ) -> list[Claim]:
     cell = row.cell(column)
     value: Any = cell if _is_value(cell) and not is_number(cell) else sheet.number(row, column)
-    names = {fold(s.name) for s in network.stations}
     station, job_class = (
         name.removeprefix("'") if name[1:2] in tuple("=+-@") else name
         for name in (station, job_class)
     )
-    results = {
-        measure: value
-        if fold(station) in _SYSTEM and fold(station) not in names
-        else {station: value}
-    }
+    results = {measure: value if _is_system(station, network) else {station: value}}
     with located(row.place(column)):
         return claims(network, {"classes": {job_class: results}} if job_class else results)

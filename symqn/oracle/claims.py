@@ -21,7 +21,7 @@ _SPELLINGS = {re.sub("_", "", fold(name)): name for name in (*MEASURES, LOG_G)} 
     "lg": LOG_G,
 }
 _REMARKS = ("format", "method", "notes", "conditions", "warning")
-_OF_THE_SYSTEM = ("throughput", "response_time", "loss", "G", LOG_G)
+OF_THE_SYSTEM = ("throughput", "response_time", "loss", "G", LOG_G)
 
 
 def measure_spelled(name: object) -> str | None:
@@ -106,15 +106,15 @@ class _Reader:
                 )
                 yield key._replace(more=(FrozenMap(jobs),)), value
         elif not isinstance(given, Mapping) and not is_list(given):
-            if measure not in _OF_THE_SYSTEM and len(self._stations) > 1:
+            if measure not in OF_THE_SYSTEM and len(self._stations) > 1:
                 raise ModelError(
                     f"{measure} needs a station: give {{name: value}}, or a list in station order"
                 )
             yield (
-                key if measure in _OF_THE_SYSTEM else key._replace(station=self._stations[0]),
+                key if measure in OF_THE_SYSTEM else key._replace(station=self._stations[0]),
                 given,
             )
-        elif measure in _OF_THE_SYSTEM and job_class is None and self._is_by_class(given):
+        elif measure in OF_THE_SYSTEM and job_class is None and self._is_by_class(given):
             yield from self._by_class(key, given)
         else:
             named = (

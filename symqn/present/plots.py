@@ -65,8 +65,12 @@ def _labelled(ax: Any) -> list[Any]:
     return [artist for artist in artists if str(artist.get_label()).startswith("\u200b")]
 
 
-def _whole_ticks(axis: Any) -> None:
-    axis.get_major_locator().set_params(integer=True)
+def _whole_ticks(axis: Any, values: Sequence[float] = ()) -> None:
+    """If the values are all whole numbers, so are the ticks."""
+    if all(value % 1 == 0 for value in values):
+        axis.set_major_locator(
+            optional("matplotlib.ticker", "plot").MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+        )
 
 
 def _axis_name(name: str) -> str:
@@ -119,8 +123,8 @@ def draw_measure(
         name.startswith(POPULATION)
         or getattr(getattr(sole_workload(network), "population", None), "name", "") == name
     )
+    _whole_ticks(ax.xaxis, xs)
     if by_population:
-        _whole_ticks(ax.xaxis)
         with suppress(SymqnError):  # many networks have no bounds
             _add_bounds(ax, network, plan.keys[0], xs)
     ax.set_ylim(bottom=0)
@@ -223,9 +227,8 @@ def _heat_map(ax: Any, axes: Mapping[str, Sequence[Any]], points: Sequence[Point
     )
     ax.figure.colorbar(mesh, ax=ax, label=_text(_measure_words([key])))
     ax.set_facecolor("0.88")
-    for name, axis in ((x, ax.xaxis), (y, ax.yaxis)):
-        if name.startswith(POPULATION):
-            _whole_ticks(axis)
+    _whole_ticks(ax.xaxis, xs)
+    _whole_ticks(ax.yaxis, ys)
     kinds = sorted({point.problem.partition(":")[0] for point in points if point.problem})
     return _finish(
         ax, _axis_name(x), _axis_name(y), f"grey: {' or '.join(kinds)}" if kinds else "", False
@@ -307,7 +310,9 @@ def draw_digits(trials: Sequence[Trial], ax: Any) -> Any:
         )
     ax.set(xscale="log", ylim=(-0.6, FULL_DIGITS + 0.8), yticks=range(0, FULL_DIGITS + 1, 2))
     if not by_load:
+        ax.xaxis.set_major_locator(optional("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
     ax.grid(alpha=0.25)
     x = "mean number of jobs" if by_load else "population N"
     return _finish(

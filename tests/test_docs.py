@@ -1,0 +1,73 @@
+"""Runs the manual: its Python examples, its commands and the files that it shows."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import symqn as qn
+from symqn.budget import LIMITS
+from tests.support import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page):
+    text = text_of(page)
+    for name, content in re.findall(r"```\w+ file=(\S+)\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content, encoding="utf-8")
+    for block in re.findall(r"```console\n(.*?)```", text, re.DOTALL):
+        for command, expected in re.findall(
+            r"^\$ symqn (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE
+        ):
+            result = cli(*shlex.split(command))
+            assert result.exit_code == 0, result.output
+            assert doctest.OutputChecker().check_output(expected, result.stdout, FLAGS), (
+                result.stdout
+            )
+    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
+    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(page.parent / target), re.MULTILINE)
+            assert anchor in (heading.lower().replace(" ", "-") for heading in headings)
+
+
+def test_the_reference_is_complete():
+    names = [*qn.__all__, *qn.algorithms.__all__, *(n for n in dir(qn.Solution) if n[0] != "_")]
+    assert [name for name in names if name not in text_of("docs/api.md")] == []
+    assert all(
+        f"| `{name}` | {limit.default:,} |" in text_of("docs/limits.md")
+        for name, limit in LIMITS.items()
+    )
+    assert all(f"docs/{page.name}" in text_of("README.md") for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_has_its_outputs(path, monkeypatch):
+    def printed(notebook):
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+        return "".join(output.text for output in outputs if output.get("name") == "stdout")
+
+    monkeypatch.delenv("MPLBACKEND")
+    saved = nbformat.read(path, as_version=4)
+    assert any(
+        "image/png" in output.get("data", ())
+        for cell in saved.cells
+        for output in cell.get("outputs", ())
+    )
+    assert printed(
+        NotebookClient(nbformat.read(path, as_version=4), timeout=300).execute()
+    ) == printed(saved)
