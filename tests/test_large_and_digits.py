@@ -105,3 +105,10 @@ def test_digits_on_the_command_line():
 def test_bad_requests_for_digits(name, digits, word):
     with refused(qn.ModelError, word):
         qn.solve(qn.load(name), digits=digits)
+
+
+@pytest.mark.parametrize("style", ["table", "json", "latex"])
+def test_an_endless_distribution_stays_a_formula(style):
+    options = ["--digits", 8, "--marginal", "database", "--format", style]
+    output = cli("solve", "jackson", *options).stdout
+    assert "(4/5)**k/5" in output or r"\left(\frac{4}{5}\right)^{k}" in output

@@ -45,6 +45,12 @@ def test_stratified_utilizations_give_the_stations_measures():
     assert "2/7" in cli("stratified", "--utilizations", "2/3,6/7", "--ratio", "1/2").stdout
 
 
+def test_stratified_utilizations_say_nothing_of_more_jobs():
+    assert qn.solve(qn.load("stratified", population=2)).utilization("cpu") == F("0.62")
+    with refused(qn.ModelError, "more than 4 jobs"):
+        qn.solve(qn.load("stratified", population=5))
+
+
 def test_stratified_in_symbols():
     station = qn.Stratified(["u", "v"])
     assert qn.solve(station.network("s")).stratified("s") == station

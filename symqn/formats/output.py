@@ -23,7 +23,7 @@ FORMAT = 1
 def value_fields(value: Value, digits: int | None = None) -> dict[str, str | None]:
     """`exact` is None for a number known only to `digits`, and `decimal` for a formula."""
     return {
-        "exact": None if digits else exact_text(value),
+        "exact": None if digits and hasattr(value, "_mpf_") else exact_text(value),
         "decimal": decimal_text(value, digits or 6),
     }
 

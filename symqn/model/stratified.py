@@ -80,8 +80,10 @@ class Stratified(Description):
     def network(self, station: str = "station") -> Network:
         """A network with these utilizations: the station, and one that stands for all the rest.
 
+        That one's `capacity` keeps the network from being solved for more jobs than were measured.
+
         >>> Stratified(["2/3", "6/7"]).network("cpu").stations[1]
-        Queue(name='rest', demand=1, speeds=[2, 2])
+        Queue(name='rest', demand=1, speeds=[2, 2], capacity=2)
         """
         stations = [Queue(station, demand=1)]
         if any(u != 1 for u in self.utilizations):
@@ -96,6 +98,11 @@ class Stratified(Description):
             rest = [ONE, *(b - a for a, b in pairwise(g))]
             speeds = [lowest_terms(a / b) for a, b in pairwise(rest)]
             stations.append(
-                Queue("rest" if station != "rest" else "others", demand=1, speeds=speeds)
+                Queue(
+                    "rest" if station != "rest" else "others",
+                    demand=1,
+                    speeds=speeds,
+                    capacity=len(speeds),
+                )
             )
         return Network(stations, Closed(len(self.utilizations)), measured="utilization")

@@ -73,7 +73,7 @@ def sheet(measures: Measures, marginals: Sequence[str] = ()) -> Sheet:
 
 
 def cell(value: Value, digits: int | None = None) -> Cell:
-    if digits is not None:
+    if digits is not None and hasattr(value, "_mpf_"):
         return Cell(None, decimal_text(value, digits))
     value = settle(value)
     decimal = decimal_text(value)

@@ -23,7 +23,7 @@ def whole_latex(measures: Measures, marginals: Sequence[str] = ()) -> str:
     cells = {}
     for key, value in results(measures, marginals):
         decimal = decimal_text(value, measures.digits or 6)
-        if measures.digits is None:
+        if measures.digits is None or decimal is None:
             cells[key] = Cell(value, None if getattr(value, "denominator", 0) == 1 else decimal)
         else:
             cells[key] = Cell(None, decimal)

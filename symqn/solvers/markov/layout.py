@@ -47,6 +47,7 @@ class Layout:
     def __init__(self, loads: Loads, arithmetic: Arithmetic) -> None:
         self.loads, self.network = loads, loads.network
         self.classes = [name for name, chain in loads.chain_of.items() if not loads.is_empty(chain)]
+        self._check_no_blocking()
         self._edges = self._known_edges()
         self._thinking = self._thinking_stations()
         stages = {s: self._stages(s) for s in self.network.stations}
@@ -72,6 +73,21 @@ class Layout:
             s for s in self.routes if s.station is not None and s.job_class not in stages[s.station]
         ]:
             self._bypass(stop)
+
+    def _check_no_blocking(self) -> None:
+        for station in self.network.stations:
+            kept = (
+                not isinstance(self.loads.classes[c], Open)
+                and self.loads.demands[station.name, c] != 0
+                for c in self.classes
+            )
+            if any(kept) and can_fill(self.loads, station):
+                raise ModelError(
+                    f"more than {station.capacity} jobs can come to station {station.name!r}, but "
+                    "those of a closed or "
+                    "semiclosed class cannot be lost, and symqn has no blocking rule; "
+                    "lower the population"
+                )
 
     def _known_edges(self) -> Mapping[Node, Mapping[Node, Value]]:
         if any(isinstance(workload, Mix) for workload in self.loads.classes.values()):
@@ -141,12 +157,6 @@ class Layout:
                 raise ModelError(
                     f"the Markov chain is infinite: station {station.name!r} has no bound; "
                     f"{way_out}"
-                )
-            if not all(opened) and can_fill(self.loads, station):
-                raise ModelError(
-                    "a job of a closed or semiclosed class cannot be lost when station "
-                    f"{station.name!r} "
-                    "is full, and symqn has no blocking rule; remove the capacity"
                 )
 
     def _values(self, stages: Mapping[Station, Mapping[str, Stages]]) -> Iterator[Value]:
