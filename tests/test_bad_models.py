@@ -84,6 +84,8 @@ def test_the_error_names_the_cause(build, words):
     [
         ([f"x{i}" for i in range(30)], 30, "terms"),
         (["0.123", "0.457"], 10**9, "digits="),
+        (["(a + b)^9999"], 300, "digits"),
+        (["exp(exp(exp(100)))"], 3, "digits"),
         (["(a + b + c + d + e + f)^500"], 1, "terms"),
     ],
 )
@@ -104,3 +106,10 @@ def test_a_raised_limit_stays_with_the_solution():
     assert sol.subs(x=text).G() == 4
     with refused(qn.LimitError, "nesting"):
         qn.Queue("a", time=text)
+
+
+def test_a_huge_number_of_jobs_at_a_station_is_refused():
+    with refused(qn.LimitError, "'server'"):
+        qn.solve(qn.load("mm1").subs({"lambda": 1, "mu": 2})).probability({"server": 10**12})
+    with refused(qn.LimitError, "jobs"):
+        qn.solve(qn.Network.from_demands([1, 2], "N")).at_least("s2", 10**12)

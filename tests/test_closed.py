@@ -232,6 +232,7 @@ def test_subs_gives_fractions_and_may_switch_a_station_off():
 def test_models_are_immutable_values():
     network = qn.load("central-server")
     assert pickle.loads(pickle.dumps(network)) == network
+    assert pickle.loads(pickle.dumps(qn.solve(network))).G() == qn.solve(network).G()
     assert hash(network) == hash(qn.load("central-server"))
     with pytest.raises(AttributeError):
         network.stations[0].rate = 3

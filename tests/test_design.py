@@ -1,4 +1,5 @@
 import ctypes
+import platform
 import random
 import runpy
 import shutil
@@ -221,3 +222,43 @@ def test_exported_c_runs():
         result = (ctypes.c_double * 4)()
         ctypes.CDLL("./out.so").f(*map(ctypes.c_double, (n, 2, 5, 3)), result)
         assert list(result) == expected(n)
+
+
+def test_design_keeps_speeds_positive_and_refuses_counts():
+    sol = qn.solve(qn.Network([qn.Queue("a", time=1, speeds="1 - x*(n - 1)")], qn.Closed(5)))
+    assert (
+        "approaches 0 as x goes to 0.25" in sol.minimize("x", "throughput", between=(0, 1)).reason
+    )
+    copies = qn.solve(qn.Network([qn.Queue("q", demand="6/M + 1", copies="M")], qn.Closed(4)))
+    with refused(qn.ModelError, "whole", "sweep"):
+        copies.maximize("M", "throughput")
+
+
+def test_a_tie_in_a_formula_in_the_population_is_refused():
+    stations = [qn.Queue("a", demand=3), qn.Queue("b", demand=3, speeds=[3, 2, 1])]
+    with refused(qn.ModelError, "tie"):
+        qn.solve(qn.Network(stations, qn.Closed(N))).sensitivity("utilization", "b", demand="a")
+
+
+def compiled(formula):
+    Path("out.c").write_text(qn.export(formula, "c", name="f"))
+    subprocess.run(["cc", "-shared", "-fPIC", "out.c", "-o", "out.so", "-lm"], check=True)
+    function = ctypes.CDLL(str(Path("out.so").resolve())).f
+    function.restype = ctypes.c_double
+    return lambda *values: function(*map(ctypes.c_double, values))
+
+
+@pytest.mark.parametrize("language", ["python", "c"])
+def test_exported_code_outlasts_the_range_of_its_parts(language):
+    sol = qn.solve(qn.load("repairman", population=N))
+    if language == "python":
+        Path("out.py").write_text(qn.export(sol.throughput(), "python", name="f"))
+        function = runpy.run_path("out.py")["f"]
+    elif shutil.which("cc") and platform.machine() == "x86_64":
+        function = compiled(sol.throughput())
+    else:
+        pytest.skip("needs a C compiler with a wide long double")
+    for n, time in [(5, 0.0135), (140, 0.05), (172, 0.1), (5, 0.01)]:
+        assert function(n, time, 10) == pytest.approx(
+            sol.subs(N=n, S=time, Z=10).throughput(), rel=1e-9
+        )

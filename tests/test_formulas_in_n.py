@@ -155,3 +155,14 @@ def test_balanced_job_bounds_are_tight_for_a_balanced_network():
 def test_what_has_no_formula_says_why(network, words):
     with refused(qn.ModelError, *words):
         qn.solve(network)
+
+
+def test_equal_irrational_demands_in_two_spellings():
+    sol = qn.solve(qn.Network.from_demands(["sqrt(2) + 1", "1/(sqrt(2) - 1)"], N))
+    assert sympy.simplify(sol.utilization("s2")) == N / (N + 1)
+    assert sol.bottleneck() == ("s1", "s2")
+
+
+def test_thousands_of_equal_queues():
+    sol = qn.solve(qn.Network([qn.Queue("q", demand=1, copies=10_000)], qn.Closed(N)))
+    assert sol.utilization("q") == N / (N + 9999)

@@ -187,3 +187,11 @@ def test_the_chain_on_the_command_line():
     assert "P(2, [])" in cli("chain", "hyperexponential").stdout
     document = json.loads(cli("chain", "geometric", "--format", "json").stdout)
     assert [p["exact"] for p in document["stationary"]] == ["9/19", "6/19", "4/19"]
+
+
+def test_a_lockstep_that_lasts_for_ever_is_not_hidden():
+    stations = [qn.Queue(name, service=qn.Geometric(1)) for name in "ab"]
+    sol = qn.solve(qn.Network(stations, qn.Closed(3), CYCLE, simultaneous=True))
+    assert sol.throughput() == 1
+    with refused(qn.ModelError, "how they started"):
+        sol.queue_length("a")

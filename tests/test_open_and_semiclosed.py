@@ -193,3 +193,11 @@ def test_no_arrivals_is_the_limit_of_few():
     idle = sol.subs({"lambda": 0})
     assert (idle.response_time(), idle.response_time("q"), idle.queue_length("q")) == (6, 2, 0)
     assert sol.response_time().subs(lam, 0) == 6
+
+
+@pytest.mark.parametrize("method", ["auto", "markov"])
+def test_engsets_loss(method):
+    network = qn.Network(
+        [qn.Delay("d", time=1)], qn.Semiclosed(lambda jobs: 4 - jobs, low=0, high=2)
+    )
+    assert qn.solve(network, method=method).loss() == F(3, 1 + 3 + 3)

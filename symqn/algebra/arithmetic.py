@@ -85,13 +85,22 @@ def power(base: Value, exponent: Value) -> Value:
             require("exponent", capped(exponent.denominator), "this root")
             if height(base) > _RADICAND_BITS:
                 raise LimitError("a root of a number of over 600 digits is refused; shorten it")
+    elif exponent.is_number:
+        require("input_digits", _magnitude(exponent), "this power")
     return settle(to_sympy(base) ** to_sympy(exponent))
+
+
+def _magnitude(number: Expr) -> float:
+    size = abs(number.evalf(15))
+    return float(min(size, 1e300)) if size.is_Float else 0.0
 
 
 def _exp(argument: Value) -> Value:
     import sympy
 
     argument = to_sympy(argument)
+    if argument.is_number:
+        require("input_digits", _magnitude(argument) * math.log10(math.e), "this power")
     for term in sympy.Add.make_args(argument):
         if term.has(sympy.log):  # SymPy turns exp(c*log(x)) into x**c at once
             factor, rest = term.as_coeff_Mul()

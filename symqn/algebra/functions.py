@@ -5,6 +5,7 @@ indeterminate. An identity in indeterminates stays true when their meanings are 
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -14,7 +15,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz
 from sympy.core.exprtools import decompose_power
 
-from symqn.algebra.arithmetic import Expr, Value, capped, settle
+from symqn.algebra.arithmetic import DIGITS_PER_BIT, Expr, Value, capped, settle
 from symqn.algebra.domain import Domain, Element, Shape, Size, log2_choose
 from symqn.algebra.expressions import polynomial_expression
 from symqn.algebra.quotient import Quotient
@@ -40,7 +41,10 @@ class RationalFunctions(Domain):
         if isinstance(value, Fraction | int) or value.is_Rational:
             return Quotient(self.context.constant(fmpq(value.numerator, value.denominator)))
         if value.is_Add:
-            return reduce(self._add, map(self.convert, value.args))
+            parts = deque(map(self.convert, value.args))
+            while len(parts) > 1:  # in pairs, so that a long sum is not copied for every term
+                parts.append(self._add(parts.popleft(), parts.popleft()))
+            return parts[0]
         if value.is_Mul:
             return reduce(self._multiply, map(self.convert, value.args))
         base, exponent = decompose_power(value)
@@ -50,7 +54,9 @@ class RationalFunctions(Domain):
         what = f"expanding {brief(value)}"
         require("exponent", capped(exponent) * _degree(element), what)
         for part in (element.top, element.bottom):
-            require("terms", self.size(Shape([part], abs(exponent))).terms, what)
+            size = self.size(Shape([part], abs(exponent)))
+            require("terms", size.terms, what)
+            require("digits", size.terms * size.bits * DIGITS_PER_BIT, what)
         if not element and exponent < 0:
             raise ModelError(f"{brief(value)} divides by zero; correct it")
         return element ** int(exponent)

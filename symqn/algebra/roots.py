@@ -71,8 +71,7 @@ class Curve(NamedTuple):
             others = ", ".join(brief(g) for g in field.generators if g != symbol)
             raise ModelError(
                 f"an exact answer needs a ratio of polynomials in {symbol} alone, and this also "
-                "holds "
-                f"{others}; give other symbols rational values with subs"
+                f"holds {others}; give other symbols rational values with subs"
             )
         quotient = field.convert(value)
         dense = (

@@ -77,8 +77,7 @@ class Flow:
             if isinstance(workload, Closed) and visits is not None and visits != 1:
                 raise ModelError(
                     f"{where}: the reference station {station!r} has {brief(visits)} visits, not "
-                    "1; "
-                    "leave out reference, or divide all visits by that number"
+                    "1; leave out reference, or divide all visits by that number"
                 )
         if not routed and not isinstance(workload, Closed) and len(self._stations) > 1:
             raise ModelError(

@@ -170,7 +170,13 @@ class Network(Description):
         >>> Network.from_demands(["a", "lambda"], 2).subs({"lambda": 3}, a="1/2").stations
         (Queue(name='s1', demand='1/2'), Queue(name='s2', demand=3))
         """
-        replacements = replacements_for(self, {**(values or {}), **named})
+        try:
+            given = dict(values or {}, **named)
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"{brief(values)} must map symbols to values, as in subs(mu=2)"
+            ) from None
+        replacements = replacements_for(self, given)
         if not replacements:
             return self
         shown = ", ".join(f"{symbol} = {brief(value)}" for symbol, value in replacements.items())

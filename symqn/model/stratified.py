@@ -91,8 +91,7 @@ class Stratified(Description):
                 if u in (0, 1):
                     raise ModelError(
                         f"the utilization with {jobs} jobs is {u}, which no network with the "
-                        "others has; "
-                        "give it more digits"
+                        "others has; give it more digits"
                     )
             g = list(accumulate(self.utilizations, truediv, initial=ONE))
             rest = [ONE, *(b - a for a, b in pairwise(g))]

@@ -147,6 +147,15 @@ def arrival_rate(workload: Semiclosed, jobs: int) -> Value:
     return workload.rate(jobs) if isinstance(workload.rate, Rule) else workload.rate
 
 
+def offered_rates(workload: Semiclosed) -> list[Value]:
+    """λ(K) for K = low..high. At `high` the last rate goes on, unless a function has one there."""
+    rates = [arrival_rate(workload, jobs) for jobs in levels(workload)[:-1]]
+    try:
+        return [*rates, arrival_rate(workload, workload.high)]
+    except (LookupError, ArithmeticError, ValueError):
+        return [*rates, rates[-1] if rates else ONE]
+
+
 def _entry(given: Any) -> Mapping[str, Value] | None:
     if given is None:
         return None

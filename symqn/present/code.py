@@ -4,12 +4,14 @@ import builtins
 import keyword
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import NamedTuple
 
 import sympy
+from sympy.codegen import ast
 from sympy.printing.c import C99CodePrinter, known_functions_C99, reserved_words, reserved_words_c99
-from sympy.printing.pycode import PythonCodePrinter
+from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 
 from symqn.algebra.arithmetic import Expr, Value, height, settle, to_sympy
 from symqn.algebra.tex import GREEK, exact_tex, math_text
@@ -25,6 +27,12 @@ _RESERVED = {
     *(name for name in known_functions_C99.values() if isinstance(name, str)),
     *(
         "math",
+        "mpmath",
+        "powl",
+        "expl",
+        "logl",
+        "sqrtl",
+        "tgammal",
         "result",
         "fabs",
         "upper_gamma",
@@ -38,48 +46,33 @@ _RESERVED = {
     ),
 }
 
-_HELPERS = {
-    ("python", "upper_gamma"): '''\
-def upper_gamma(n, x):
-    """The upper incomplete gamma function at a whole number n."""
-    total = math.exp(-x)
-    for k in range(1, int(n)):
-        total = k * total + math.exp(k * math.log(x) - x)
-    return total
-''',
-    ("python", "choose"): """\
-def choose(n, k):
-    return math.prod((n - i) / (i + 1) for i in range(int(k)))
-""",
-    ("c", "upper_gamma"): """\
+_C_HELPERS = {
+    "upper_gamma": """\
 /* The upper incomplete gamma function at a whole number n. */
-static double upper_gamma(double n, double x) {
-    double total = exp(-x);
-    for (double k = 1; k < n; k++) total = k * total + exp(k * log(x) - x);
+static long double upper_gamma(long double n, long double x) {
+    long double total = expl(-x);
+    for (long double k = 1; k < n; k++) total = k * total + expl(k * logl(x) - x);
     return total;
 }
 """,
-    ("c", "choose"): """\
-static double choose(double n, double k) {
-    double product = 1;
-    for (double i = 0; i < k; i++) product *= (n - i) / (i + 1);
+    "choose": """\
+static long double choose(long double n, long double k) {
+    long double product = 1;
+    for (long double i = 0; i < k; i++) product *= (n - i) / (i + 1);
     return product;
 }
 """,
 }
+_C_RANGE = "/* Valid while each power, exp and gamma below is within the range of long double. */\n"
 
 
-class _Shared:
-    _print: Any
-
-    def _print_uppergamma(self, call: Expr) -> str:
-        return f"upper_gamma({', '.join(map(self._print, call.args))})"
-
-    def _print_binomial(self, call: Expr) -> str:
-        return f"choose({', '.join(map(self._print, call.args))})"
+def _is_steep(formula: Expr) -> bool:
+    """Whether parts of it leave the range of doubles long before the whole does, as a^N does."""
+    powers = (power for power in formula.atoms(sympy.Pow) if power.exp.free_symbols)
+    return any(powers) or bool(formula.has(sympy.uppergamma, sympy.factorial, sympy.binomial))
 
 
-class _Python(_Shared, PythonCodePrinter):  # type: ignore[misc]
+class _WholeNumbers:
     def _print_Rational(self, number: Expr) -> str:
         if height(settle(number)) < 10_000:
             return exact_text(settle(number))
@@ -87,22 +80,47 @@ class _Python(_Shared, PythonCodePrinter):  # type: ignore[misc]
 
     _print_Integer = _print_Rational
 
-    def _print_factorial(self, call: Expr) -> str:
-        return f"math.factorial(int({self._print(call.args[0])}))"
+
+class _Python(_WholeNumbers, PythonCodePrinter):  # type: ignore[misc]
+    pass
 
 
-class _C(_Shared, C99CodePrinter):  # type: ignore[misc]
+class _WidePython(_WholeNumbers, MpmathPrinter):  # type: ignore[misc]
+    def _print_Rational(self, number: Expr) -> str:
+        top, _, bottom = super()._print_Rational(number).partition("/")
+        return f"mpmath.mpf({top})/{bottom}"
+
+    def _print_binomial(self, call: Expr) -> str:
+        return f"mpmath.binomial({', '.join(map(self._print, call.args))})"
+
+
+class _C(C99CodePrinter):  # type: ignore[misc]
+    def __init__(self, wide: bool) -> None:
+        super().__init__(
+            {"math_macros": {}, "type_aliases": {ast.real: ast.float80} if wide else {}}
+        )
+        self._suffix, self._largest = ("L", 4931) if wide else ("", 307)
+
     def _print_Rational(self, number: Expr) -> str:
         if height(settle(number)) < 53:
-            return f"{number.p}.0" if number.q == 1 else f"{number.p}.0/{number.q}.0"
-        if not 1e-307 < abs(number) < 1e308:
-            raise ModelError("a constant of the formula is beyond a C double; export it as Python")
-        return repr(float(str(decimal_text(settle(number), 25))))
+            return "/".join(
+                f"{part}.0{self._suffix}" for part in exact_text(settle(number)).split("/")
+            )
+        decimal = Decimal(str(decimal_text(settle(number), 21)))
+        if abs(decimal.adjusted()) > self._largest:
+            raise ModelError("a constant of the formula is beyond C's numbers; export it as Python")
+        return f"{decimal:e}{self._suffix}"
 
     _print_Integer = _print_Rational
 
+    def _print_uppergamma(self, call: Expr) -> str:
+        return f"upper_gamma({', '.join(map(self._print, call.args))})"
+
+    def _print_binomial(self, call: Expr) -> str:
+        return f"choose({', '.join(map(self._print, call.args))})"
+
     def _print_factorial(self, call: Expr) -> str:
-        return f"tgamma({self._print(call.args[0] + 1)})"
+        return f"tgammal({self._print(call.args[0] + 1)})"
 
 
 def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> str:
@@ -125,11 +143,12 @@ def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> s
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     taken = set(_RESERVED)
-    function = _identifier(name, taken)
+    function = _identifier(str(name), taken)
     symbols = sorted({symbol for value in values for symbol in value.free_symbols}, key=str)
     renamed = {symbol: sympy.Symbol(_identifier(symbol.name, taken)) for symbol in symbols}
     temporaries = (s for s in sympy.numbered_symbols("t") if s.name not in taken)
-    values = [value.xreplace(renamed) for value in values]
+    roots = {root: root.evalf(30) for value in values for root in value.atoms(sympy.CRootOf)}
+    values = [value.xreplace({**renamed, **roots}) for value in values]
     # A special case may be there because the general formula divides by zero, so it stays whole.
     hidden = {
         p: sympy.Dummy() for value in values for p in sorted(value.atoms(sympy.Piecewise), key=str)
@@ -138,7 +157,8 @@ def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> s
         [value.xreplace(hidden) for value in values], temporaries, order="none"
     )
     shown = {dummy: piecewise for piecewise, dummy in hidden.items()}
-    printer = _Python() if language == "python" else _C({"math_macros": {}})
+    wide = any(map(_is_steep, values))
+    printer = _C(wide) if language == "c" else _WidePython() if wide else _Python()
 
     def code(expression: Expr) -> str:
         try:
@@ -148,61 +168,55 @@ def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> s
                 f"{language} has no function for this formula: {str(error).splitlines()[0]}"
             ) from None
 
-    write = _python if language == "python" else _c
-    text = write(
+    parts = _Function(
         function,
-        map(str, renamed.values()),
+        list(map(str, renamed.values())),
         [(str(t), code(x)) for t, x in steps],
         list(map(code, results)),
         labels,
+        wide,
     )
-    helpers = [
-        source
-        for (own, helper), source in _HELPERS.items()
-        if own == language and f"{helper}(" in text
-    ]
-    head = "import math\n" if language == "python" else "#include <math.h>\n"
-    return ("\n\n" if language == "python" else "\n").join([head, *helpers, text])
+    return _python(parts) if language == "python" else _c(parts)
 
 
-def _python(
-    name: str,
-    parameters: Iterable[str],
-    steps: list[tuple[str, str]],
-    results: list[str],
-    labels: list[str] | None,
-) -> str:
-    lines = [f"def {name}({', '.join(parameters)}):", *(f"    {t} = {code}" for t, code in steps)]
+class _Function(NamedTuple):
+    name: str
+    parameters: list[str]
+    steps: list[tuple[str, str]]
+    results: list[str]
+    labels: list[str] | None
+    wide: bool
+    """Whether it computes in a wider range than doubles have."""
+
+
+def _python(function: _Function) -> str:
+    name, parameters, steps, results, labels, wide = function
+    lines = ["import mpmath" if wide else "import math", "", ""]
+    lines += ["@mpmath.workdps(50)"] * wide + [f"def {name}({', '.join(parameters)}):"]
+    lines += [f"    {p} = mpmath.mpmathify({p})" for p in parameters if wide]
+    lines += [f"    {t} = {code}" for t, code in steps]
+    results = [f"float({code})" if wide else code for code in results]
     if labels is None:
         return "\n".join([*lines, f"    return {results[0]}"])
     entries = (f"        {label!r}: {code}," for label, code in zip(labels, results, strict=True))
     return "\n".join([*lines, "    return {", *entries, "    }"])
 
 
-def _c(
-    name: str,
-    parameters: Iterable[str],
-    steps: list[tuple[str, str]],
-    results: list[str],
-    labels: list[str] | None,
-) -> str:
+def _c(function: _Function) -> str:
+    name, parameters, steps, results, labels, wide = function
     declared = [f"double {parameter}" for parameter in parameters]
-    body = [f"    const double {t} = {code};" for t, code in steps]
+    body = [f"    const {'long ' * wide}double {t} = {code};" for t, code in steps]
     if labels is None:
-        return "\n".join(
-            [
-                f"double {name}({', '.join(declared) or 'void'}) {{",
-                *body,
-                f"    return {results[0]};",
-                "}",
-            ]
-        )
-    for i, (label, code) in enumerate(zip(labels, results, strict=True)):
-        comment = re.sub(r"[^\w ()=.,-]", "_", label)
-        body.append(f"    result[{i}] = {code}; /* {comment} */")
-    return "\n".join(
-        [f"void {name}({', '.join([*declared, f'double result[{len(results)}]'])}) {{", *body, "}"]
-    )
+        head = f"double {name}({', '.join(declared) or 'void'}) {{"
+        body.append(f"    return {results[0]};")
+    else:
+        head = f"void {name}({', '.join([*declared, f'double result[{len(results)}]'])}) {{"
+        for i, (label, code) in enumerate(zip(labels, results, strict=True)):
+            comment = re.sub(r"[^\w ()=.,-]", "_", label)
+            body.append(f"    result[{i}] = {code}; /* {comment} */")
+    text = _C_RANGE * wide + "\n".join([head, *body, "}"])
+    helpers = [source for helper, source in _C_HELPERS.items() if f"{helper}(" in text]
+    return "\n".join(["#include <math.h>\n", *helpers, text])
 
 
 def _identifier(name: str, taken: set[str]) -> str:

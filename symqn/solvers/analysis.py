@@ -191,14 +191,9 @@ class Analysis(ABC):
         return self.domain.zero
 
     def semiclosed_loss(self, rates: list[Element], low: int) -> Element:
-        """With `rates` for K = low..high-1. Jobs go on arriving at `high`, at the last rate."""
-        if not rates:
-            return self.domain.one
+        """With the arrival `rates` for K = low..high."""
         shares = self.population_distribution()
-        offered = [
-            rate * shares.get(k, self.domain.zero)
-            for k, rate in enumerate([*rates, rates[-1]], low)
-        ]
+        offered = [rate * shares.get(k, self.domain.zero) for k, rate in enumerate(rates, low)]
         return (
             self.domain.zero
             if self.domain.is_zero(offered[-1])

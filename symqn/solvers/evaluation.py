@@ -94,8 +94,7 @@ class Certain:
             except LimitError as error:
                 raise LimitError(
                     "this measure is zero or too close to it to be certain at "
-                    f"{self._precision(_DOUBLINGS):,} "
-                    f"bits, and exactly, {error}"
+                    f"{self._precision(_DOUBLINGS):,} bits, and exactly, {error}"
                 ) from None
         return each(exact_answer(self._exact, question), self._rounded)
 

@@ -32,6 +32,8 @@ from symqn.solvers.series import Factors, Series
 from symqn.solvers.tables import Without
 from symqn.solvers.traffic import Loads
 
+_FEW_QUEUES = 20
+
 
 def endless_factors(loads: Loads, *others: Expr) -> Factors:
     """The stations' series for any population, unscaled, over rational functions."""
@@ -41,8 +43,7 @@ def endless_factors(loads: Loads, *others: Expr) -> Factors:
         if demand != 0 and not isinstance(station, Delay) and steady_from(station) is None:
             raise ModelError(
                 f"station {station.name!r}: a formula for every population needs speeds that level "
-                "off; "
-                "give a list, or an expression in min(n, c)"
+                "off; give a list, or an expression in min(n, c)"
             )
     return Factors(
         demands,
@@ -80,9 +81,10 @@ class FormulaAnalysis(ProductForm):
         self._n = self._field.convert(self.population)
         self._irregular = 0
         """No formula made so far is wrong above this population."""
-        self._expansion = None if self._has_symbolic_copies() else self._expand()
+        self._expansion = None if self._takes_binomial_form() else self._expand()
 
-    def _has_symbolic_copies(self) -> bool:
+    def _takes_binomial_form(self) -> bool:
+        """Whether the queues are all equal, and too many (or a symbol) to multiply out."""
         symbolic = [
             name for name, copies in self.factors.copies.items() if not isinstance(copies, int)
         ]
@@ -92,10 +94,9 @@ class FormulaAnalysis(ProductForm):
         if symbolic and not balanced:
             raise ModelError(
                 f"station {symbolic[0]!r}: the population and the copies can both be symbols only "
-                "in a "
-                "balanced network of single servers; give one of them a number"
+                "in a balanced network of single servers; give one of them a number"
             )
-        return bool(symbolic)
+        return bool(symbolic) or (balanced and sum(self.factors.copies.values()) > _FEW_QUEUES)
 
     def _expand(self) -> Expansion:
         poles = self.factors.distinct_poles()

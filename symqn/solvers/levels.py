@@ -9,7 +9,7 @@ from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Element
 from symqn.errors import UndefinedError
 from symqn.model.stations import Station
-from symqn.model.workloads import Mix, Semiclosed, arrival_rate
+from symqn.model.workloads import Mix, Semiclosed, offered_rates
 from symqn.progress import track
 from symqn.solvers import cost
 from symqn.solvers.analysis import Analysis, Formula, Request
@@ -66,8 +66,8 @@ class SemiclosedAnalysis(_Levels):
         super().__init__(request)
         (workload,) = self.loads.classes.values()
         assert isinstance(workload, Semiclosed)
-        self.rates = self._widen(request, [arrival_rate(workload, k) for k in self.levels[:-1]])
-        self.products = list(accumulate(self.rates, mul, initial=self.domain.one))
+        self.rates = self._widen(request, offered_rates(workload))
+        self.products = list(accumulate(self.rates[:-1], mul, initial=self.domain.one))
         scale = self.adopt(self.factors.scale)
         self.weights = {
             k: product * scale ** (self.population - k)

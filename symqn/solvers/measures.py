@@ -1,6 +1,5 @@
 """The measures of a solved network, each defined once for every kind of network and method."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -49,6 +48,10 @@ class Measures:
         else:
             self._digits = checked_digits(digits, network)
             self._evaluator = Certain(network, method, self._digits, _earlier)
+
+    def __reduce__(self) -> tuple[type, tuple[Network, str, int | None]]:
+        """FLINT's polynomials cannot be pickled, so a copy solves again."""
+        return type(self), (self._network, self._method, self._digits)
 
     @property
     def network(self) -> Network:
@@ -276,6 +279,8 @@ class Measures:
         """
         if len(classes_of(self._network)) > 1:
             raise ModelError("stage_probability takes one class; with several, read markov_chain")
+        if not isinstance(states, Mapping):
+            raise ModelError(f"{brief(states)} must map station names to their states")
         stations = {station_named(self._network, name): state for name, state in states.items()}
         checked = {station: stage_state(station, state) for station, state in stations.items()}
         return self._ask(lambda a: a.stage_probability(checked) if checked else a.domain.one)
@@ -292,6 +297,8 @@ class Measures:
 
     def loss(self, *, job_class: str | None = None) -> Value:
         """The share of arrivals lost at a semiclosed network's `high`, or at a full station.
+
+        At `high` the last arrival rate goes on, unless the rate is a function with a value there.
 
         >>> import symqn as qn
         >>> qn.solve(qn.load("semiclosed")).loss()
@@ -371,7 +378,8 @@ def solved_like(measures: Measures, network: Network) -> Measures:
 
 def seen_through(measures: Measures, network: Network, evaluator: Evaluator) -> Measures:
     """The measures of `network` as another evaluator answers them."""
-    other = copy.copy(measures)
+    other = object.__new__(type(measures))
+    other.__dict__.update(measures.__dict__)
     other._network, other._evaluator = network, evaluator
     return other
 

@@ -101,7 +101,6 @@ def slot_notes(loads: Loads) -> tuple[str, ...]:
                 if not callable(rate) and is_negative(1 - rate):
                     raise ModelError(
                         f"arrival rate = {brief(rate)}: with geometric service it is the "
-                        "probability "
-                        "of an arrival in a slot; give 1 or less"
+                        "probability of an arrival in a slot; give 1 or less"
                     )
     return (ONE_EVENT_A_SLOT,)

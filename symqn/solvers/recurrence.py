@@ -36,8 +36,7 @@ class Recurrence(PartialFractions):
         if not self._applies():
             raise ModelError(
                 "method 'recurrence' takes single-server queues with rational demands and no "
-                "think time, "
-                "solved exactly; use 'convolution'"
+                "think time, solved exactly; use 'convolution'"
             )
         super().check()
 

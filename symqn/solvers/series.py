@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import accumulate, zip_longest
 from operator import mul
 
-from symqn.algebra.arithmetic import ZERO, Value
+from symqn.algebra.arithmetic import ZERO, Value, capped
 from symqn.algebra.domain import Arithmetic, Element, Shape, Size, lowest_terms
+from symqn.algebra.text import brief
 from symqn.algorithms.buzen import convolve
 from symqn.budget import require
 from symqn.model.stations import Delay, Station, speed, steady_from
@@ -103,11 +105,20 @@ class Factors:
         require("seconds", length * 2e-4, f"listing {length:,} speeds of station {station.name!r}")
         speeds = [speed(station, k) for k in range(1, length + 1)]
         if levels_off:
-            self._roots[station.name] = lowest_terms(
-                demand if speeds == [1] else demand / speeds[-1]
-            )
+            root = lowest_terms(demand if speeds == [1] else demand / speeds[-1])
+            self._roots[station.name] = self._known_spelling(root)
         if not levels_off or steady != 1:
             self._speeds[station.name] = speeds
+
+    def _known_spelling(self, root: Value) -> Value:
+        """One expression for equal irrational poles, such as log(4) and 2 log(2)."""
+        if isinstance(root, Fraction) or not root.is_number:
+            return root
+        for other in self._roots.values():
+            gap = root - other
+            if gap.is_number and abs(gap.evalf(30)) < 1e-25 * root.evalf(30) and gap.equals(0):
+                return other
+        return root
 
     def is_fixed_rate(self, name: str) -> bool:
         return name in self._roots and name not in self._speeds
@@ -189,6 +200,12 @@ class Factors:
         return list(accumulate(self.column(name, last), mul, initial=self.domain.one))
 
     def weight(self, name: str, jobs: int) -> Element:
+        if self.top is None:
+            require(
+                "seconds",
+                capped(jobs) ** 2 * 1e-5,
+                f"a formula for {brief(jobs)} jobs at a station",
+            )
         if name not in self._roots:
             return self.weights(name, jobs)[-1]
         head = min(jobs, self.degree(name))

@@ -227,8 +227,7 @@ class Polya(Table):
         for name in self.factors.copies:
             if not (self.factors.is_fixed_rate(name) or self.factors.is_delay(name)):
                 raise ModelError(
-                    "method 'polya' takes single-server queues and delays, but the rate of "
-                    "station "
+                    "method 'polya' takes single-server queues and delays, but the rate of station "
                     f"{name!r} depends on its load; use 'convolution' or 'horner'"
                 )
         super().check()
@@ -266,8 +265,7 @@ class Horner(Table):
             if not isinstance(copies, int):
                 raise ModelError(
                     "method 'horner' nests one station at a time, but the copies of station "
-                    f"{name!r} "
-                    "are not a number; use 'convolution'"
+                    f"{name!r} are not a number; use 'convolution'"
                 )
         super().check()
 

@@ -88,8 +88,7 @@ class JmvaModel:
                 if not isinstance(jobs, int) or jobs > len(station.speeds):
                     raise ModelError(
                         f"station {station.name!r} lists times for {len(station.speeds)} jobs, but "
-                        "the "
-                        f"population is {jobs}; give one for each number of jobs"
+                        f"the population is {jobs}; give one for each number of jobs"
                     )
                 if any(isinstance(w, Open) for w in workloads):
                     warnings.warn(
@@ -136,15 +135,13 @@ def _speeds(name: str, lists: Mapping[str, Sequence[Value]]) -> list[Value]:
         if len(first) != len(other) or not close:
             raise ModelError(
                 f"station {name!r}: the load-dependent times of classes {first_class!r} and "
-                f"{other_class!r} "
-                "are not proportional, so there is no product form; "
+                f"{other_class!r} are not proportional, so there is no product form; "
                 "make one list a multiple of the other"
             )
         if any(gap != 0 for gap, _ in gaps):
             warnings.warn(
                 f"station {name!r}: the times of class {other_class!r} are proportional to those "
-                "of "
-                f"{first_class!r} only to 14 digits, and are taken to be exactly so",
+                f"of {first_class!r} only to 14 digits, and are taken to be exactly so",
                 stacklevel=1,
             )
     if 0 in first:

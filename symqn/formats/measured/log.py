@@ -108,8 +108,7 @@ def read_log(
         if not unlabelled:
             raise ModelError(
                 f"the row of {last.place(devices[0])} is the sum of those above, and may be a "
-                "totals row; "
-                "write Total in it, or move it up if it is a job"
+                "totals row; write Total in it, or move it up if it is a job"
             )
         sums, jobs = before, jobs - 1
     if (

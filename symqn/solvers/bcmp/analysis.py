@@ -9,12 +9,15 @@ from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
 
-from symqn.algebra.arithmetic import FUNCTIONS, ZERO, Value, power, settle, to_sympy
+from symqn.algebra.arithmetic import FUNCTIONS, ZERO, Value, capped, power, settle, to_sympy
 from symqn.algebra.domain import Element, Shape, lowest_terms
+from symqn.algebra.text import brief
 from symqn.algebra.values import integer
 from symqn.algorithms.buzen import series_power
+from symqn.budget import require
 from symqn.errors import ModelError
 from symqn.model.stations import Station
+from symqn.solvers import cost
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.bcmp import distributions
 from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, stability
@@ -320,6 +323,12 @@ class BcmpAnalysis(Analysis):
             self.forms[station],
             self.load(station, job_class),
         )
+        bases, _ = self.domain.clear([load, self.domain.one, centre.weight(1)])
+        what = f"P(n = {brief(count)}) at station {station.name!r}"
+        cost.require_answer(
+            self.domain.size(Shape(bases, count, factorial=centre.inverse_slope is not None)), what
+        )
+        require("seconds", capped(count) * 1e-4 * (job_class is not None), what)
         length = min(count, sum(self.population)) + 1
         binomial = Series([load ** (count - k) * math.comb(count, k) for k in range(length)])
         if job_class is None:

@@ -68,8 +68,7 @@ def stability(station: Station, speeds: Speeds, load: Value) -> Expr | None:
     if stable == False:  # noqa: E712 (SymPy's false is not False)
         raise UnstableError(
             f"station {station.name!r} is overloaded: its load (arrival rate × demand) is "
-            f"{brief(load)}, "
-            f"and must be below {brief(most)}; "
+            f"{brief(load)}, and must be below {brief(most)}; "
             "lower the arrival rate, add servers, or give it a capacity"
         )
     return None if stable == True else stable  # noqa: E712

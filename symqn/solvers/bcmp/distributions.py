@@ -157,8 +157,7 @@ def share_of_busy(analysis: "BcmpAnalysis", station: Station, job_class: str) ->
     if analysis.chains and any(loads.demand(station.name, chain) != 0 for chain in analysis.chains):
         raise UndefinedError(
             f"station {station.name!r}: a class's share of the busy time is not computed for "
-            "speeds "
-            "without a last entry in a mixed network; ask for the total, or use a Delay"
+            "speeds without a last entry in a mixed network; ask for the total, or use a Delay"
         )
     part = analysis.exact(analysis.load(station, job_class) / load)
     return Formula(part * analysis.busy(station, None).expression)

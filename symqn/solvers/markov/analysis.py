@@ -7,7 +7,7 @@ from typing import Any
 from symqn.algebra.domain import Element
 from symqn.errors import UndefinedError
 from symqn.model.stations import Station
-from symqn.model.workloads import Open, Semiclosed, arrival_rate, levels
+from symqn.model.workloads import Open, Semiclosed, levels, offered_rates
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.markov.dynamics import State
 from symqn.solvers.markov.layout import OUTSIDE, Stop, source
@@ -44,8 +44,8 @@ class MarkovAnalysis(Analysis):
         )
         if any(other != first for other in others):
             raise UndefinedError(
-                "the jobs keep their order for ever, and this measure depends on which order that "
-                "is; "
+                "the jobs keep their order or step for ever, and this measure depends on which "
+                "order that is; "
                 'let one overtake another, for example by discipline = "ps" or a think time'
             )
         return first
@@ -218,10 +218,7 @@ class MarkovAnalysis(Analysis):
         (workload, *_) = self.loads.classes.values()
         if isinstance(workload, Semiclosed):
             return self.semiclosed_loss(
-                [
-                    self.domain.convert(arrival_rate(workload, k))
-                    for k in range(workload.low, workload.high)
-                ],
+                list(map(self.domain.convert, offered_rates(workload))),
                 workload.low,
             )
         self._check_lossless_switching(job_class)
@@ -259,8 +256,7 @@ class MarkovAnalysis(Analysis):
         if len(chain) > 1 and not self.loads.is_closed(chain):
             raise UndefinedError(
                 f"class {job_class!r} switches and loses jobs, so it has no system throughput of "
-                "its own; "
-                "ask for a station's, or for the total"
+                "its own; ask for a station's, or for the total"
             )
 
 

@@ -50,13 +50,15 @@ class Dynamics:
         return sum(place.count(local) for place, local in zip(self.places, state, strict=True))
 
     def starts(self) -> list[State]:
-        """Where the jobs may begin. If classes can keep an order for ever, in every order."""
+        """Where the jobs may begin. If an order or a lockstep can last for ever, in every way."""
         counts = {
             name: w.population if isinstance(w, Closed) else w.low
             for name, w in self.workloads.items()
             if not isinstance(w, Open)
         }
-        ordered = any(len(p.phases) > 1 and not isinstance(p, Shared) for p in self.places)
+        ordered = self.layout.network.simultaneous or any(
+            len(p.phases) > 1 and not isinstance(p, Shared) for p in self.places
+        )
         front = {(tuple(place.empty for place in self.places), tuple(counts.values())): None}
         for _ in range(sum(counts.values())):
             steps = (

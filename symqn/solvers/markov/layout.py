@@ -12,7 +12,7 @@ from symqn.model.network import flow_of
 from symqn.model.routing import Node
 from symqn.model.service import Stages, exponential, stage_count, stage_times, stages_of
 from symqn.model.stations import Delay, Station, for_class, speed, whole
-from symqn.model.workloads import Closed, Mix, Open, Semiclosed, arrival_rate, levels
+from symqn.model.workloads import Closed, Mix, Open, Semiclosed, levels, offered_rates
 from symqn.solvers.markov.places import Line, Phases, Place, Shared, Stack
 from symqn.solvers.product_form import (
     can_fill,
@@ -134,8 +134,7 @@ class Layout:
             ) or can_fill(self.loads, station):
                 raise ModelError(
                     f"at station {station.name!r} a class that takes no time has to wait for "
-                    "others, "
-                    "which the Markov chain cannot hold; give it a time above 0"
+                    "others, which the Markov chain cannot hold; give it a time above 0"
                 )
         return {
             name: exponential(1 / time)
@@ -181,7 +180,7 @@ class Layout:
                 yield workload.rate
             elif isinstance(workload, Semiclosed):
                 require("states", len(levels(workload)), "the chain", exact=True)
-                yield from (arrival_rate(workload, jobs) for jobs in levels(workload)[:-1])
+                yield from offered_rates(workload)
 
     def _kind(self, station: Station, phases: Mapping[str, Phases]) -> type[Place]:
         if station.discipline == "ps" or sum(len(own.rates) for own in phases.values()) <= 1:

@@ -15,12 +15,15 @@ from symqn.algebra.roots import Curve, Root, real_roots
 from symqn.algebra.text import brief, decimal_text
 from symqn.algebra.values import to_value
 from symqn.errors import ModelError
-from symqn.model.description import expressions
-from symqn.model.network import flow_of, symbol_named
+from symqn.model.description import Rule, expressions
+from symqn.model.network import classes_of, flow_of, symbol_named
 from symqn.model.service import PhaseType
 from symqn.model.shares import remainder
+from symqn.model.stations import steady_from
+from symqn.model.workloads import Semiclosed, arrival_rate, levels
 from symqn.solvers.answers import Answer
 from symqn.solvers.measures import Measures
+from symqn.solvers.product_form import most_jobs
 from symqn.solvers.traffic import Loads
 
 _BITS = 2000  # two candidates whose measures agree this far count as equally good
@@ -45,6 +48,16 @@ class Design:
                 f"the model also has the symbols {', '.join(sorted(others))}; "
                 "give them values with subs"
             )
+        network = measures.network
+        counts = [
+            *(s.copies for s in network.stations),
+            *(getattr(w, "population", 0) for w in classes_of(network).values()),
+        ]
+        if any(self._symbol in symbols_of(count) for count in counts):
+            raise ModelError(
+                f"{self._symbol} counts copies or jobs, so it must be whole, and this searches the "
+                "real numbers; use sweep, or largest_population"
+            )
         if isinstance(formula, list):
             raise ModelError(
                 "a distribution is not one measure; ask for 'probability' or 'at_least'"
@@ -63,7 +76,7 @@ class Design:
     def _find_edges(self) -> list[Root]:
         """Validity can change only where a value, a probability's complement or a slack is 0."""
         network = self._measures.network
-        values = list(expressions(network, range(1, 50)))
+        values = list(_values(Loads(network)))
         values += [1 - value for value in values]
         values += [remainder(row.values()) for row in (flow_of(network).edges or {}).values()]
         values += [condition.lhs - condition.rhs for condition in self._measures.conditions]
@@ -98,7 +111,7 @@ class Design:
 
     def _is_valid(self, x: Fraction) -> bool:
         try:
-            Loads(self._measures.network.subs({self._symbol: x}))
+            list(_values(Loads(self._measures.network.subs({self._symbol: x}))))
         except ModelError:
             return False
         return all(_holds(condition, self._symbol, x) for condition in self._measures.conditions)
@@ -209,6 +222,18 @@ class Design:
             for word, end in (("from", self._low), ("up to", self._high))
         )
         return low + high
+
+
+def _values(loads: Loads) -> Iterator[Value]:
+    """The model's expressions, with its rules tried (and so checked) at every count that occurs."""
+    yield from expressions(loads.network, range(0))
+    for station in loads.network.stations:
+        if isinstance(station.speeds, Rule):
+            most = most_jobs(loads, station) or station.capacity or steady_from(station) or 1
+            yield from map(station.speeds, range(1, most + 1))
+    for workload in loads.classes.values():
+        if isinstance(workload, Semiclosed):
+            yield from (arrival_rate(workload, jobs) for jobs in levels(workload)[:-1])
 
 
 def _holds(condition: Expr, symbol: Expr, x: Fraction) -> bool:

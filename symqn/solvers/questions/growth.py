@@ -144,8 +144,7 @@ class Growth:
                 if not self.factors.is_fixed_rate(station.name):
                     raise UndefinedError(
                         f"balanced-job bounds are for single servers, and station {station.name!r} "
-                        "is not one; "
-                        "use the asymptotic ones"
+                        "is not one; use the asymptotic ones"
                     )
             mean = lightest / sum(s.copies for s in self.queues)
             longest = shortest + (n - 1) * slowest / (1 + away / (n * lightest))

@@ -4,11 +4,13 @@ K. M. Chandy, U. Herzog and L. Woo, "Parametric Analysis of Queuing Networks".
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 from symqn.algebra.arithmetic import ZERO, Value, settle
 from symqn.algebra.domain import lowest_terms
 from symqn.algebra.values import integer
 from symqn.errors import ModelError
+from symqn.model.description import is_list
 from symqn.model.network import (
     Network,
     checked_network,
@@ -63,11 +65,11 @@ def flow_equivalent(
     """
     if sole_workload(checked_network(network)) is None:
         raise ModelError("a flow-equivalent station stands for one class; this network has several")
-    names = (
+    names: Any = (
         [s.name for s in network.stations]
         if stations is None
         else [stations]
-        if isinstance(stations, str)
+        if not is_list(stations) and not isinstance(stations, set)
         else stations
     )
     chosen = {

@@ -70,7 +70,13 @@ def sensitivity(
             classes if of_class is None else [of_class],
             epsilon,
         )
-        derivative = measure(seen_through(measures, nudged, _Slopes(measures, nudged, epsilon)))
+        try:
+            derivative = measure(seen_through(measures, nudged, _Slopes(measures, nudged, epsilon)))
+        except ZeroDivisionError:
+            raise ModelError(
+                "the derivative cannot be found where this parameter is 0; "
+                "make it a symbol, and ask with symbol="
+            ) from None
     if value == 0:
         return Sensitivity(derivative, None)
     if measures.digits is None:
@@ -108,6 +114,13 @@ class _Slopes:
         else:
             self._inner = Certain(nudged, "auto", measures.digits, wrap=duals)
         self.analysis = self._inner.analysis
+        if isinstance(self.analysis, FormulaAnalysis) and _form(self.analysis) != _form(
+            analysis_of(measures)
+        ):
+            raise ModelError(
+                "the formula in the population changes its form when this parameter moves, "
+                "because it is 0 or two stations tie; give the population a number"
+            )
 
     def ask(self, question: Question) -> Any:
         def slope(analysis: Analysis) -> Any:
@@ -122,12 +135,13 @@ class _Slopes:
             )
             return to_sympy(derivative) if in_population else Formula(derivative)
 
-        try:
-            return self._inner.ask(slope)
-        except ZeroDivisionError:
-            raise ModelError(
-                "the measure jumps where this parameter leaves 0, so it has no derivative there"
-            ) from None
+        return self._inner.ask(slope)
+
+
+def _form(analysis: Analysis) -> object:
+    """What the shape of a formula in the population depends on."""
+    assert isinstance(analysis, FormulaAnalysis)
+    return len(analysis.factors.distinct_poles()), set(analysis.factors.copies)
 
 
 def _one(values: Sequence[Value], what: str) -> Value:
@@ -217,6 +231,8 @@ def _nudged_routing(
             "with routing"
         )
     origin, target, *loser = route
+    if not all(isinstance(name, str | tuple) for name in route):
+        raise ModelError(f"routing = {brief(route)} must name stations")
     by_class = is_by_class(network.routing, [s.name for s in network.stations], loads.classes)
     tables = {c: dict(network.routing[c] if by_class else network.routing) for c in loads.classes}
     for job_class, table in tables.items() if not by_class else ():
