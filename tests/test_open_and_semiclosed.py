@@ -67,6 +67,7 @@ def test_mm1():
     assert sympy.simplify(sol.marginal("server") - (1 - rho) * rho**k) == 0
     assert same(sol.variance("server"), rho / (1 - rho) ** 2)
     assert sol.at_least("server", 5) == rho**5
+    assert sol.subs({"lambda": 1, "mu": 2}).at_least("server", 10**5) == F(1, 2**10**5)
     assert sol.conditions == (rho < 1,)
     with refused(qn.UnstableError, "'server'", "overloaded"):
         sol.subs({"lambda": 2, "mu": 2})

@@ -316,6 +316,13 @@ class BcmpAnalysis(Analysis):
             return probability
         return Formula(self.exact(probability) * FUNCTIONS["exp"](-self.exact(decay)))
 
+    def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
+        """Without closed jobs, the tail beyond the last speed is geometric."""
+        speeds, pole = self.speeds[station], self.centres[station].function.pole
+        if self.chains or job_class is not None or pole is None or jobs < len(speeds.listed):
+            return super().at_least(station, jobs, job_class)
+        return self.joint({station: jobs}, None) / (1 - self.load(station, None) * pole)
+
     def _exactly(self, station: Station, count: int, job_class: str | None) -> list[Term]:
         """The part of F with `count` counted jobs: x^count F^(count)(the rest) / count!."""
         centre, form, load = (

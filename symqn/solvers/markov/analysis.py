@@ -44,8 +44,8 @@ class MarkovAnalysis(Analysis):
         )
         if any(other != first for other in others):
             raise UndefinedError(
-                "the jobs keep their order or step for ever, and this measure depends on which "
-                "order that is; "
+                "the jobs keep their order or their step for ever, "
+                "and this measure depends on how they started; "
                 'let one overtake another, for example by discipline = "ps" or a think time'
             )
         return first
