@@ -16,9 +16,9 @@ def three_decimals(count, seed=1):
     return [Fraction(rng.randint(1, 999), 1000) for _ in range(count)]
 
 
-def all_means(stations, population):
+def all_means(stations, population, method="auto"):
     def run():
-        sol = qn.solve(qn.Network.from_demands(demands, population))
+        sol = qn.solve(qn.Network.from_demands(demands, population), method=method)
         names = [station.name for station in sol.network.stations]
         return sol.throughput(), [(sol.utilization(n), sol.queue_length(n)) for n in names]
 
@@ -144,8 +144,12 @@ CASES = [
         "sweep of the throughput, 50 stations, N = 1..1000",
         population_sweep,
         (
-            Baseline("one solve at N = 1000 by convolution", partial(one_table, "convolution")),
-            Baseline("one solve at N = 1000 by `auto`", partial(one_table, "auto")),
+            Baseline(
+                "one solve at N = 1000 by convolution, all the means",
+                partial(all_means, 50, 1000, "convolution"),
+            ),
+            Baseline("the same, throughput alone", partial(one_table, "convolution")),
+            Baseline("the same by `auto`", partial(one_table, "auto")),
             Baseline("1000 separate solves", separate_solves),
         ),
     ),

@@ -218,9 +218,9 @@ class Network(Description):
             isinstance(w, Closed) and w.think_time == 0 for w in self._classes.values()
         ):
             raise ModelError(
-                f"measured = {self.measured!r} leaves the unit of time unknown, so the network can "
-                "have "
-                "no think time or arrival rate; give the number of jobs completed (completions)"
+                f"measured = {self.measured!r} leaves the unit of time unknown, so the network "
+                "can have no think time or arrival rate; give the number of jobs completed "
+                "(completions)"
             )
         workload = self._classes.get(SOLE)
         if isinstance(workload, Closed) and workload.think_time == 0:

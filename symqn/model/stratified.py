@@ -72,8 +72,8 @@ class Stratified(Description):
         if is_negative(1 - (1 + factor) * self.utilizations[0]):
             raise ModelError(
                 f"ratio = {brief(factor)} would keep the two stations busy for more than all the "
-                "time "
-                f"with one job; give at most {brief(lowest_terms(1 / self.utilizations[0] - 1))}"
+                "time with one job; give at most "
+                f"{brief(lowest_terms(1 / self.utilizations[0] - 1))}"
             )
         return lowest_terms(factor * self.at_least(2))
 

@@ -252,9 +252,9 @@ def _closed_chains(board: Board, mixed: bool) -> Iterator[Block]:
         else "expanding the product of one linear form for each class"
     )
     yield Paragraph(
-        "G(N) is a coefficient of a product of one power series for each station, with a variable "
-        "for each closed class. "
-        f"It is found by {how}. N - 1[c] is the population with one job fewer in class c."
+        "G(N) is a coefficient of a product of one power series for each station, with a "
+        f"variable for each closed class. It is found by {how}. N - 1[c] is the population with "
+        "one job fewer in class c."
         + " Open jobs slow the closed ones down: a single server's demands are divided by 1 - ρ."
         * mixed
     )

@@ -36,9 +36,8 @@ class Speeds:
         if length is None:
             raise ModelError(
                 f"station {station.name!r}: with open arrivals the speeds must be known for any "
-                "number "
-                "of jobs; give a list (its last entry repeats), an expression in min(n, c), or a "
-                "capacity"
+                "number of jobs; give a list (its last entry repeats), an expression in min(n, "
+                "c), or a capacity"
             )
         require(
             "seconds",

@@ -83,8 +83,8 @@ class ChainView:
         if others:
             raise UndefinedError(
                 f"the chain falls apart into {len(others) + 1} sets of states, because the jobs "
-                "keep their "
-                "order for ever, so it has no one stationary distribution; let one overtake another"
+                "keep their order for ever, so it has no one stationary distribution; let one "
+                "overtake another"
             )
         domain = self._space.domain
         return {

@@ -84,9 +84,8 @@ class Layout:
             if any(kept) and can_fill(self.loads, station):
                 raise ModelError(
                     f"more than {station.capacity} jobs can come to station {station.name!r}, but "
-                    "those of a closed or "
-                    "semiclosed class cannot be lost, and symqn has no blocking rule; "
-                    "lower the population"
+                    "those of a closed or semiclosed class cannot be lost, and symqn has no "
+                    "blocking rule; lower the population"
                 )
 
     def _known_edges(self) -> Mapping[Node, Mapping[Node, Value]]:
