@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 REPEAT_SECONDS = 2
-MOST_REPEATS = 7
+MOST_REPEATS = 100
 
 
 class Absent(Exception):

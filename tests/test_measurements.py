@@ -145,6 +145,7 @@ def test_a_table_with_its_scale_and_with_symbols():
         ("device,utilization\ncpu,0.5\ndisk one,\n", ["B3", "empty"]),
         ("job,cpu\nfirst,\nsecond,2\n", ["A2", "alone"]),
         ("utilization\n0.5\n0.2\n", ["A1", "device"]),
+        ("logged,cpu\n20240101,1\n", ["A2", "date"]),
         ("1,2\n3,4\n", ["header"]),
         ("", ["header"]),
     ],
@@ -152,6 +153,12 @@ def test_a_table_with_its_scale_and_with_symbols():
 def test_what_is_ambiguous_names_the_cell(content, words):
     with refused(qn.ModelError, "data.csv", *words):
         demands(content)
+
+
+def test_only_a_summary_is_taken_for_one():
+    log = "job #,owner,cpu\n10,all-reduce,1\n25,Max,2\n31,mean field,6\n,Total:,9\n,Max,6\n"
+    assert demands(log) == {"cpu": 3}
+    assert demands("device,demand\nAll flash array,1\nTotal time,1\n") == {"All flash array": 1}
 
 
 def test_columns_can_be_chosen():

@@ -7,11 +7,12 @@ import math
 import reprlib
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 from flint import fmpz
 
-from symqn.algebra.arithmetic import DIGITS_PER_BIT, Value, height
+from symqn.algebra.arithmetic import DIGITS_PER_BIT, Expr, Value, height
 
 _BRIEF = 60
 
@@ -28,6 +29,14 @@ def exact_text(value: Value) -> str:
     from symqn.algebra.printers import plain
 
     return plain(value)
+
+
+def is_longer(expression: Expr, characters: int) -> bool:
+    """Whether its text is, found without printing a huge one."""
+    from sympy import preorder_traversal
+
+    nodes = sum(1 for _ in islice(preorder_traversal(expression), 2 * characters + 1))
+    return nodes > 2 * characters or len(exact_text(expression)) > characters
 
 
 def decimal_text(value: Value, digits: int = 6) -> str | None:

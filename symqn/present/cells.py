@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symqn.algebra.arithmetic import Value, height, settle
-from symqn.algebra.text import decimal_text, exact_text
+from symqn.algebra.text import decimal_text, exact_text, is_longer
 from symqn.errors import UndefinedError
 from symqn.model.network import classes_of, is_rational
 from symqn.present.report import distributions, keys
@@ -56,7 +56,7 @@ def sheet(measures: Measures, marginals: Sequence[str] = ()) -> Sheet:
             value = key.of(measures) if in_g.terms <= _MOST_TERMS or in_g.is_idle(key) else None
             if key.measure == "G":
                 cells[key] = Cell(None, None) if value is None else cell(value)
-            elif value is not None and len(exact_text(value)) <= _SHORT_FORMULA:
+            elif value is not None and not is_longer(value, _SHORT_FORMULA):
                 cells[key] = cell(value)
             elif measures.network.measured is None or key.measure in (
                 "utilization",
@@ -81,4 +81,4 @@ def cell(value: Value, digits: int | None = None) -> Cell:
         short = height(value) < 60 and len(exact_text(value)) <= _SHORT_FRACTION
         return Cell(value if short else None, None if short and value.denominator == 1 else decimal)
     longest = _LONGEST_SHOWN if decimal is None else _SHORT_FORMULA
-    return Cell(value if len(exact_text(value)) <= longest else None, decimal)
+    return Cell(None if is_longer(value, longest) else value, decimal)

@@ -29,11 +29,12 @@ COLUMNS = {
     "servers": r"servers",
 }
 IDENTIFIER = re.compile(
-    r"(.* )?(id|no|nr|num|number|name)|jobid|pid|uid|jobs?|task|request|row|index|n|#|user"
+    r"(.* )?(id|no|nr|num|number|name|#)|job#|jobid|pid|uid|jobs?|task|request|row|index|n|#|user"
     r"|unnamed: 0|"
 )
 _SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?|sum|summe|gesamt|totale|totaal|somme|suma|average|avg|mean|all)\b.*"
+    r"((grand|sub) ?)?(totals?( .*)?|sum( of .*)?|summe|gesamt|totale|totaal|somme|suma)\W*"
+    r"|(average|avg|mean)( per job)?\W*"
 )
 DEVICE = re.compile(r"cpu|proc|disk|drum|tape|ssd|hdd|net|mem|gpu|db|i/?o")
 _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]$|\s*(%)$|[ _](s|sec|ms|us|min)$")

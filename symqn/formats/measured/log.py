@@ -21,10 +21,14 @@ from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold, unknown
 
 _NOT_A_DEVICE = re.compile(
-    r"(.* )?(date|datetime|timestamp|day|month|year)"
+    r"(.* )?(date|datetime|timestamp|day|month|year|when|datum|fecha)"
     r"|(start|end|submit|arrival|finish)(ed|ted)?( time| at)?"
     r"|elapsed( time)?|comments?|notes?|status"
 )
+_STATISTIC = re.compile(r"(max|min)(imum)?\W*|(median|count|std ?dev|std)\W*")
+_DATE = re.compile(
+    r"4[0-9]{4}|20[0-9]{2}[01][0-9][0-3][0-9]|1[0-9]{9}([0-9]{3})?"
+)  # serial, packed, Unix
 _EXACT = Context(prec=MAX_PREC)
 
 
@@ -59,6 +63,11 @@ def _device_columns(
                 f"{header.place(column)} belongs in a table of devices; "
                 "add a column device that names them"
             )
+        if _DATE.fullmatch(first.cell(column)) and not DEVICE.search(titles[column]):
+            raise ModelError(
+                f"{first.place(column)} may be a date; "
+                "call its column date, or choose with --columns"
+            )
         if words_of(titles[column]) == "time" and len(devices) > 1:
             raise ModelError(
                 f"{header.place(column)} may be a clock or a device; "
@@ -83,8 +92,12 @@ def read_log(
     labels = [column for column in range(len(header.cells)) if column not in devices]
     sums: list[Any] = [Decimal(0)] * len(devices)
     before, jobs, last, times, counting = sums, 0, first, sums, True
+    summed = False
     for row in rows:
-        if is_summary(row, [0, *labels]):
+        statistic = summed and any(
+            _STATISTIC.fullmatch(fold(row.cell(column))) for column in labels
+        )
+        if summed := statistic or is_summary(row, [0, *labels]):
             last = first
             continue
         for column in texts:

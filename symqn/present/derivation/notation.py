@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from symqn.algebra.arithmetic import Value, height, settle
 from symqn.algebra.tex import GREEK, decimal_tex, exact_tex, math_text
-from symqn.algebra.text import decimal_text, exact_text, terminating_text
+from symqn.algebra.text import decimal_text, exact_text, is_longer, terminating_text
 
 T = TypeVar("T")
 
@@ -92,9 +92,9 @@ def number(value: Value | int, longest: int = _SHORT_FORMULA) -> Math:
     """Exact if that is short; else a number is rounded, and a formula elided."""
     value = settle(value)
     if not isinstance(value, Fraction):
-        text = exact_text(value)
-        if len(text) > longest:
+        if is_longer(value, longest):
             return replace(DOTS, elided=True)
+        text = exact_text(value)
         binding = SUM if value.is_Add or text[0] == "-" else ATOM if value.is_Atom else PRODUCT
         return Math(text.replace("**", "^"), exact_tex(value), binding)
     decimal = terminating_text(value) if value.denominator > 1 else None
@@ -160,6 +160,8 @@ def worked(*steps: Math, result: Value) -> Equation:
         for i, side in enumerate(sides)
         if not i or side.text.replace(" ", "") != sides[i - 1].text.replace(" ", "")
     ]
+    if last.elided and len(sides) == 1:
+        sides.append(words("a formula too long to write here"))
     decimal = decimal_text(settle(result))
     plain = last.rounded or last.text.replace(".", "").isdigit()
     return Equation(sides, None if plain else decimal)
