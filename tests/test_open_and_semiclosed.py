@@ -7,7 +7,7 @@ import sympy
 
 import symqn as qn
 from symqn.solvers import tables
-from tests.support import all_measures, cli, random_routing, ratio, refused, same
+from tests.support import all_measures, cli, random_routing, random_station, ratio, refused, same
 
 lam, mu, k, p = map(sympy.Symbol, ["lambda", "mu", "k", "p"])
 
@@ -55,6 +55,23 @@ def test_other_arrivals_reuse_the_r_array(monkeypatch):
         sol.with_workload(rate=lambda jobs: 7 - 2 * jobs, low=2, high=4).throughput() == expected[0]
     )
     assert sol.subs({"lambda": 5}).throughput() == expected[1]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_greater_high_continues_the_r_array(seed, monkeypatch):
+    rng = random.Random(seed)
+    times = [ratio(rng), rng.choice(["x", 0, ratio(rng)]), ratio(rng)]
+    stations = [random_station(rng, f"s{i}", time=time) for i, time in enumerate(times)]
+    first = rng.randint(0, 4)
+    high = first + rng.randint(1, 4)
+    whole = qn.solve(qn.Network(stations, qn.Semiclosed(2, low=0, high=high)), method="horner")
+    sol = qn.solve(qn.Network(stations, qn.Semiclosed(2, low=0, high=first)))
+    sol.G()
+    longer = sol.with_workload(high=high)
+    with monkeypatch.context() as patch:
+        patch.delattr(tables, "add_queue")
+        assert longer.population_distribution() == whole.population_distribution()
+    assert all_measures(longer) == all_measures(whole)
 
 
 def single(station, rate="lambda"):

@@ -79,6 +79,10 @@ class Domain(ABC):
         terms = min(math.prod(size.terms for size in sizes), self.size(together).terms)
         return Size(terms, sum(size.bits for size in sizes))
 
+    def shares_ring(self, other: "Domain") -> bool:
+        """Whether the other's elements are exact, and mean the same here."""
+        return False
+
     def adopt(self, element: Element, source: "Domain") -> Element:
         """An element of a domain that was made from some of this one's values."""
         return self.convert(source.export(element))
@@ -111,6 +115,9 @@ class Rationals(Domain):
 
     def export(self, element: Element) -> Value:
         return coprime_fraction(int(element.numerator), int(element.denominator))
+
+    def shares_ring(self, other: Domain) -> bool:
+        return isinstance(other, Rationals)
 
     def clear(self, elements: Sequence[fmpq]) -> tuple[list[fmpz], fmpq]:
         multiple = fmpz(1)

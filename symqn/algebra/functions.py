@@ -100,6 +100,9 @@ class RationalFunctions(Domain):
             multiple *= missing
         return [x.top * (multiple / x.bottom) for x in elements], Quotient(multiple)
 
+    def shares_ring(self, other: Domain) -> bool:
+        return isinstance(other, RationalFunctions) and other.generators == self.generators
+
     def adopt(self, element: Element, source: Domain) -> Element:
         if not isinstance(source, RationalFunctions):
             return super().adopt(element, source)

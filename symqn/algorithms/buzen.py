@@ -48,6 +48,22 @@ def add_queue(g: Iterable[Element], demand: Element) -> list[Element]:
     return list(through_queue(g, demand))
 
 
+def continued(
+    known: Sequence[Element], g: Sequence[Element], demands: Sequence[Element]
+) -> list[Element]:
+    """The entries of G after the `known` ones, from those entries `g` before the queues are added.
+
+    Undoing the queues on the last known entries gives back the bottom row of Buzen's table.
+    """
+    tail, bottom = known[-len(demands) :], []
+    for demand in reversed(demands):
+        bottom.append(tail[-1])
+        tail = convolve(tail, [1, -demand], len(tail))
+    for demand in demands:
+        g = add_queue([bottom.pop(), *g], demand)[1:]
+    return list(g)
+
+
 def convolve(g: Sequence[Element], f: Sequence[Element], length: int) -> list[Element]:
     """One more station of any kind: g(n, m) = sum over k of f(k) * g(n-k, m-1)."""
     return [convolve_at(g, f, n) for n in range(min(length, len(g) + len(f) - 1))]

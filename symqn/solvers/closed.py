@@ -137,15 +137,15 @@ class ClosedAnalysis(ProductForm):
             request.method,
             request.arithmetic,
         )
-        earlier = request.earlier
-        if (
-            isinstance(earlier, ClosedAnalysis)
-            and earlier.coefficients.top >= self.population
-            and earlier._identity == self._identity
-        ):
-            self.coefficients: Coefficients = earlier.coefficients
+        earlier, known = request.earlier, None
+        if isinstance(earlier, ClosedAnalysis) and earlier._identity == self._identity:
+            known = earlier.coefficients
+        if known is not None and known.top >= self.population:
+            self.coefficients: Coefficients = known
         else:
             self.coefficients = self._choose(request, demands, self.loads.think_time(chain))
+            if isinstance(known, Convolution) and isinstance(self.coefficients, Convolution):
+                self.coefficients.follow(known)
         self.factors, self.method = self.coefficients.factors, self.coefficients.method
         self.domain = self.factors.domain
 

@@ -310,7 +310,7 @@ class Measures:
     def with_workload(self, **changes: object) -> Self:
         """The solution with other workload arguments, such as `rate`, `low` or `population`.
 
-        The table of G (the R array) is used again unless the population grows beyond it.
+        The table of G (the R array) is used again, and continued where the population grows.
 
         >>> import symqn as qn
         >>> qn.solve(qn.load("semiclosed")).with_workload(rate=2, high=2).loss()

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, repeat
+from operator import mul
 from typing import NamedTuple
 
 from symqn.algebra.domain import Element
-from symqn.algorithms.buzen import add_queue, convolve, convolve_at, series_power
+from symqn.algorithms.buzen import add_queue, continued, convolve, convolve_at, series_power
 from symqn.algorithms.cycles import from_power_sums, power_sums
 from symqn.algorithms.horner import add_column
 from symqn.algorithms.mean_values import Step, steps
@@ -130,6 +131,13 @@ class Convolution(Table):
         super().__init__(factors, top)
         self._varying = [name for name in factors.copies if factors.degree(name)]
         self._outside: dict[range, Row] = {}
+        self._known: tuple[Row, Element] | None = None
+
+    def follow(self, shorter: "Convolution") -> None:
+        """Go on from the row of the same stations with fewer jobs, if it is in this ring."""
+        few = all(map(_few, self.factors.copies.values()))
+        if few and () in shorter._rows and self.domain.shares_ring(shorter.domain):
+            self._known = shorter.row(), shorter.factors.scale
 
     def seconds(self) -> float:
         step, length = cost.addition(self.size), self.top + 1
@@ -155,7 +163,26 @@ class Convolution(Table):
                 (pole,), _ = self.domain.clear([self.factors.series(name).pole])
                 entries = convolve(entries, [1, -pole], len(entries))
             return Row(entries, divisor)
+        if not without and self._known is not None:
+            return self._continued(*self._known)
         return self._extended(self._start(without), self.factors.remaining(without))
+
+    def _continued(self, known: Row, scale: Element) -> Row:
+        """Buzen's steps for the new populations alone."""
+        self._known, row, poles = None, self._start(()), []
+        for name, copies in self.factors.copies.items():
+            series = self.factors.series(name)
+            for _ in range(copies):
+                row = self._times(row, series.numerator)
+                poles += [series.pole] * series.order
+        ratios = accumulate(
+            repeat(self.factors.scale / scale), mul, initial=row.divisor / known.divisor
+        )
+        old = map(mul, map(self.domain.lift, known.entries), ratios)
+        count = len(known.entries)
+        entries, multiplier = self.domain.clear([*old, *map(self.domain.lift, row.entries[count:])])
+        new = continued(entries[:count], entries[count:], self.domain.clear(poles)[0])
+        return Row(entries[:count] + new, row.divisor * multiplier)
 
     def columns(self) -> Iterator[tuple[str, Row]]:
         """Buzen's table, station by station."""
