@@ -2,18 +2,20 @@ import itertools
 import math
 import random
 from fractions import Fraction as F
+from functools import partial
 
 import pytest
 import sympy
 
 import symqn as qn
+from symqn.solvers.bcmp import lattice
 from tests.support import all_measures, ratio, refused, same, speed_of
 
 k = sympy.Symbol("k")
 
 
 def test_lazowskas_example():
-    for method in ("convolution", "linear-forms"):
+    for method in ("convolution", "linear-forms", "mva"):
         sol = qn.solve(qn.load("two-classes"), method=method)
         assert (sol.throughput(job_class="A"), sol.throughput(job_class="B")) == (
             F(3, 19),
@@ -47,6 +49,30 @@ def test_proportional_classes_are_one_class(method):
         assert many.marginal(name) == one.marginal(name)
         assert many.queue_length(name, job_class="y") == one.queue_length(name) / 3
         assert many.queue_length(name, job_class="w") == 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_mean_value_analysis_equals_convolution(seed):
+    rng = random.Random(seed)
+    workloads = {c: qn.Closed(rng.randint(0, 2), think_time=rng.choice([0, 1])) for c in "xyz"}
+    workloads |= {"o": qn.Open("1/50")} if seed % 2 else {}
+    stations = [qn.Queue("a", demand={c: ratio(rng) for c in workloads}, speeds=["3/2"])]
+    for name, kind in [("b", partial(qn.Queue, copies=2)), ("c", qn.Delay), ("d", qn.Queue)]:
+        stations.append(kind(name, demand={c: rng.choice([0, 1, ratio(rng)]) for c in workloads}))
+    network = qn.Network(stations, workloads)
+    mva, convolution = (qn.solve(network, method=method) for method in ("mva", "convolution"))
+    assert mva.G() == convolution.G()
+    for name in (None, "x"):
+        assert all_measures(mva, job_class=name) == all_measures(convolution, job_class=name)
+
+
+def test_mean_value_analysis_of_symbols_needs_no_convolution(monkeypatch):
+    network = qn.Network.from_demands({"a": {"x": "p", "y": 2}, "b": "q"}, {"x": 2, "y": 1}, 3)
+    expected = qn.solve(network).queue_length("a", job_class="y")
+    monkeypatch.delattr(lattice, "through_queue")
+    sol = qn.solve(network, method="mva")
+    assert (sol.method, sol.queue_length("a", job_class="y")) == ("mva", expected)
+    assert "mean value analysis" in str(qn.explain(network, method="mva"))
 
 
 def test_classes_on_disjoint_stations_are_independent():
@@ -181,7 +207,14 @@ def test_fcfs_with_times_by_class_has_no_product_form():
     ("build", "words"),
     [
         (lambda: qn.solve(qn.load("two-classes")).throughput(job_class="a"), ["did you mean 'A'"]),
-        (lambda: qn.solve(qn.load("two-classes"), method="mva"), ["'mva'", "one closed class"]),
+        (lambda: qn.solve(qn.load("two-classes"), method="polya"), ["'polya'", "one closed class"]),
+        (
+            lambda: qn.solve(
+                qn.Network([qn.Queue("a", demand=1, servers=2)], dict.fromkeys("xy", qn.Closed(2))),
+                method="mva",
+            ),
+            ["'mva'", "single-server", "'a'"],
+        ),
         (
             lambda: qn.Network.from_demands({"a": {"x": 1, "z": 1}}, {"x": 1, "y": 1}),
             ["'a'", "unknown class 'z'"],

@@ -10,6 +10,8 @@ import pytest
 
 import symqn as qn
 from symqn.solvers import tables
+from symqn.solvers.bcmp import lattice
+from symqn.solvers.questions.points import plan_for
 from tests.support import cli, python, refused
 
 MEASURES = [
@@ -60,6 +62,45 @@ def test_a_population_sweep_builds_one_table(monkeypatch):
     )
     assert passes == [301] * 3
     assert table["throughput"][2] == F(25, 90)
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+@pytest.mark.parametrize(
+    "others", [{}, {"z": qn.Closed(1)}, {"z": qn.Closed(0)}, {"z": qn.Open("1/9")}]
+)
+def test_a_sweep_over_classes_equals_separate_solves(others, digits):
+    def network(x, y):
+        workloads = {"x": qn.Closed(x, think_time=2), "y": qn.Closed(y), **others}
+        demand = dict(zip(workloads, ["0.3", 2, "1/7"], strict=False))
+        stations = [
+            qn.Queue("cpu", demand=demand, servers=2),
+            qn.Queue("disk", demand="5/4"),
+            qn.Queue("bus", demand=demand, speeds=[1, "3/2"]),
+        ]
+        return qn.Network(stations, workloads)
+
+    measures = [*MEASURES, *((m, {"job_class": "y"}) for m in MEASURES[1:5])]
+    options = {"measures": measures, "digits": digits}
+    table = qn.sweep(network("n", 1), n=[2, 0, 4], population={"y": [0, 3, 1]}, **options)
+    assert len(table) == 9
+    for point in table:
+        x, y = point.parameters.values()
+        sol = qn.solve(network(x, y))
+        convert = float if digits else F
+        keys = plan_for(sol.network, measures, "auto", None).keys
+        assert {k: convert(v) for k, v in point.results.items()} == {
+            key.label: convert(key.of(sol)) for key in keys
+        }
+
+
+def test_a_sweep_over_classes_passes_over_the_lattice_once(monkeypatch):
+    passes = []
+    monkeypatch.setattr(
+        lattice, "constant_layer", lambda *a, f=lattice.constant_layer: passes.append(a[2]) or f(*a)
+    )
+    table = qn.sweep(qn.load("two-classes"), population={"A": range(9), "B": range(7)})
+    assert passes == [(8, 6)]
+    assert table["throughput(class B)"][8] == F(2, 19)
 
 
 def test_bad_points_are_marked_and_the_rest_go_on():

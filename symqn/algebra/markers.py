@@ -46,6 +46,10 @@ class Layer:
                     )
         return Layer(entries)
 
+    def at(self, point: Vector) -> Element | None:
+        """The entry of a point in this layer. None stands for zero."""
+        return self.entries.get(point)
+
     def items(self) -> Iterable[tuple[Vector, Element]]:
         items: Iterable[tuple[Vector, Element]] = self.entries.items()
         return items
@@ -88,6 +92,9 @@ class _IntegerLayer(Layer):
                 product -= product // ceiling * ceiling  # quicker than %
         return _IntegerLayer(product)
 
+    def at(self, point: Vector) -> Element:
+        return self.entries[point]
+
     def items(self) -> Iterable[tuple[Vector, Element]]:
         return ((tuple(map(int, point)), value) for point, value in self.entries.terms())
 
@@ -119,6 +126,9 @@ class _TwoChainLayer(Layer):
         if self.total < second:
             return _TwoChainLayer(product, self.total + 1)
         return _TwoChainLayer(product.right_shift(1), self.total + 1, self.lowest + 1)
+
+    def at(self, point: Vector) -> Element:
+        return self.entries[point[0] - self.lowest]
 
     def items(self) -> Iterable[tuple[Vector, Element]]:
         return (

@@ -5,6 +5,7 @@ M. Reiser and S. Lavenberg, "Mean-Value Analysis of Closed Multichain Queuing Ne
 
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from operator import mul
 from typing import NamedTuple
 
 from symqn.algorithms.ring import Element, checked_population, identities, is_column, padded
@@ -66,9 +67,35 @@ def steps(
             else d * (one + queues[i])
             for i, d in enumerate(demands)
         ]
-        throughput = one * n / sum((c * r for c, r in zip(copies, times, strict=True)), think_time)
+        throughput = one * n / sum(map(mul, copies, times), think_time)
         queues = [throughput * time for time in times]
         for i, flow in flows.items():
             busy = [throughput * part for part in flow]
             marginals[i] = [one - sum(busy), *busy]
         yield Step(throughput, times, queues)
+
+
+def lattice_steps(
+    demands: Sequence[Sequence[Element]],
+    copies: Sequence[Element],
+    think_times: Sequence[Element],
+    population: Sequence[int],
+    one: Element,
+) -> Iterator[dict[tuple[int, ...], tuple[Element, list[Element]]]]:
+    """The same for classes, with `demands[i][c]` at fixed-rate queues.
+
+    For each total of jobs it gives G and the queue lengths at every population with that total.
+    """
+    empty = [one - one] * len(demands)
+    layer = {(0,) * len(population): (one, empty)}
+    while layer:
+        yield layer
+        below, layer = layer, {}
+        for point, (g, seen) in below.items():
+            for c in (c for c, most in enumerate(population) if point[c] < most):
+                above = (*point[:c], point[c] + 1, *point[c + 1 :])
+                times = [d[c] * (one + q) for d, q in zip(demands, seen, strict=True)]
+                throughput = one * above[c] / sum(map(mul, copies, times), think_times[c])
+                constant, queues = layer.get(above) or (g / throughput, empty)
+                queues = [q + throughput * time for q, time in zip(queues, times, strict=True)]
+                layer[above] = constant, queues

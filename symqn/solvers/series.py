@@ -17,6 +17,13 @@ from symqn.solvers.memo import memo
 THINKING = ""
 """The key of the think time's series. No station can have this name."""
 
+FEW_COPIES = 24
+"""More than this are raised to a power instead of added one by one."""
+
+
+def is_few(copies: Element) -> bool:
+    return isinstance(copies, int) and copies <= FEW_COPIES
+
 
 @dataclass(frozen=True, eq=False)
 class Series:

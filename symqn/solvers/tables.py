@@ -17,12 +17,11 @@ from symqn.algorithms.mean_values import Step, steps
 from symqn.errors import ModelError
 from symqn.progress import track
 from symqn.solvers import cost
-from symqn.solvers.series import Factors, Series
+from symqn.solvers.series import Factors, Series, is_few
 
 Without = tuple[str, ...]
 
 _KEPT_MEGABYTES = 100  # of rows that may be asked for again
-_FEW_COPIES = 24  # more than this are raised to a power instead of added one by one
 
 
 class Row(NamedTuple):
@@ -135,7 +134,7 @@ class Convolution(Table):
 
     def follow(self, shorter: "Convolution") -> None:
         """Go on from the row of the same stations with fewer jobs, if it is in this ring."""
-        few = all(map(_few, self.factors.copies.values()))
+        few = all(map(is_few, self.factors.copies.values()))
         if few and () in shorter._rows and self.domain.shares_ring(shorter.domain):
             self._known = shorter.row(), shorter.factors.scale
 
@@ -146,7 +145,7 @@ class Convolution(Table):
         total = 0.0 if self.factors.delay() is None else 10 * length * step
         for name, copies in self.factors.copies.items():
             degree = self.factors.degree(name)
-            if _few(copies):
+            if is_few(copies):
                 total += copies * min(length * step * (1 + degree), length * step + product)
             else:
                 total += product + (length**2 * cost.gcd(self.size) if degree else 0)
@@ -223,7 +222,7 @@ class Convolution(Table):
             [name for name in copies if not self.factors.is_delay(name)], "convolution"
         ):
             series = self.factors.series(name)
-            if _few(copies[name]):
+            if is_few(copies[name]):
                 for _ in range(copies[name]):
                     row = self._with_pole(self._times(row, series.numerator), series)
             else:
@@ -351,7 +350,3 @@ class MeanValues(Table):
         for step in self.steps(without)[1]:
             g.append(g[-1] / step.throughput)
         return self._cleared(g + [self.domain.zero] * (self.top + 1 - len(g)))
-
-
-def _few(copies: Element) -> bool:
-    return isinstance(copies, int) and copies <= _FEW_COPIES

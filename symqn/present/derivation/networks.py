@@ -246,11 +246,11 @@ def _product_form(board: Board) -> Iterator[Block]:
 def _closed_chains(board: Board, mixed: bool) -> Iterator[Block]:
     analysis = board.analysis
     yield Heading("The normalizing constant")
-    how = (
-        "Buzen's recurrence over the lattice of populations"
-        if board.measures.method == "convolution"
-        else "expanding the product of one linear form for each class"
-    )
+    how = {
+        "convolution": "Buzen's recurrence over the lattice of populations",
+        "linear-forms": "expanding the product of one linear form for each class",
+        "mva": "mean value analysis, as a smaller population's G over a throughput",
+    }[board.measures.method]
     yield Paragraph(
         "G(N) is a coefficient of a product of one power series for each station, with a "
         f"variable for each closed class. It is found by {how}. N - 1[c] is the population with "

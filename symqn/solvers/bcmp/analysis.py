@@ -23,13 +23,15 @@ from symqn.solvers.bcmp import distributions
 from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, stability
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.linear_forms import LinearForms
+from symqn.solvers.bcmp.mean_values import MeanValues
 from symqn.solvers.bcmp.terms import Extraction, Near, Term
 from symqn.solvers.memo import memo
-from symqn.solvers.series import Series
+from symqn.solvers.series import FEW_COPIES, Series, is_few
 from symqn.solvers.traffic import Chain
 
-_METHODS: Mapping[str, type[Extraction]] = {kind.method: kind for kind in (Lattice, LinearForms)}
-_FEW_COPIES = 24
+_METHODS: Mapping[str, type[Extraction]] = {
+    kind.method: kind for kind in (Lattice, LinearForms, MeanValues)
+}
 _NEGLIGIBLE_SECONDS = 0.3
 
 
@@ -78,6 +80,8 @@ class BcmpAnalysis(Analysis):
             self._form(map(loads.think_time, self.chains)),
             Series([self.domain.one], self.domain.one),
         )
+        fixed = (s for s, speeds in self.speeds.items() if speeds.repeats and not speeds.listed[1:])
+        self._fixed_rate = {station: i for i, station in enumerate(fixed, 1)}
         self.extraction = self._choose(request.method)
         self.method = self.extraction.method if self.chains or not is_open else "jackson"
 
@@ -90,7 +94,7 @@ class BcmpAnalysis(Analysis):
         if method not in ("auto", *_METHODS):
             raise ModelError(
                 f"method {method!r} takes one closed class alone; "
-                "use 'convolution' or 'linear-forms'"
+                "use 'convolution', 'linear-forms' or 'mva'"
             )
 
     def _form(self, demands: Iterable[Value]) -> tuple[Element, ...]:
@@ -123,18 +127,28 @@ class BcmpAnalysis(Analysis):
             for s in self.speeds.values()
         ]
         size = self.domain.joint_size([*shapes, Shape([], 0, speeds)])
-        names = (
-            _METHODS
-            if method == "auto" and self.chains
-            else [Lattice.method if not self.chains else method]
-        )
+        names = [Lattice.method, LinearForms.method] if method == "auto" else [method]
+        names = names if self.chains else [Lattice.method]
         # Even to write the terms down takes time that grows with the population.
         candidates = [_METHODS[name](self.domain, self.population, size) for name in names]
         min(candidates, key=lambda candidate: candidate.seconds([])).check([])
         terms = self.terms()
         chosen = min(candidates, key=lambda candidate: candidate.seconds(terms))
         chosen.check(terms)
+        if isinstance(chosen, MeanValues):
+            self._check_mean_values()
         return chosen
+
+    def _check_mean_values(self) -> None:
+        for station, speeds in self.speeds.items():
+            if speeds.slope is not None or all(map(self.domain.is_zero, self.forms[station])):
+                continue
+            if station not in self._fixed_rate or not is_few(station.copies):
+                raise ModelError(
+                    f"with classes, method 'mva' takes delays and single-server queues of up to "
+                    f"{FEW_COPIES} copies, and station {station.name!r} is neither; "
+                    "use 'convolution'"
+                )
 
     @memo
     def _own(self, station: Station) -> Term:
@@ -157,7 +171,7 @@ class BcmpAnalysis(Analysis):
         terms = [self._thinking]
         for station in self.network.stations if self.chains else ():
             own, copies = self._own(station), station.copies - (station in without)
-            if isinstance(copies, int) and copies <= _FEW_COPIES:
+            if is_few(copies):
                 terms += [own] * copies
             else:
                 length = sum(self.population) + 1
@@ -169,10 +183,8 @@ class BcmpAnalysis(Analysis):
     @cached_property
     def base(self) -> Near:
         terms = self.terms()
-        if (
-            self.extraction.seconds(terms) < _NEGLIGIBLE_SECONDS
-        ):  # queue lengths will share the sweep
-            return self._sweep[0]
+        if self.extraction.seconds(terms) < _NEGLIGIBLE_SECONDS:
+            return self._near(None)[0]  # the queue lengths will share this pass
         return self.extraction.near(terms)[0]
 
     def share(self, terms: list[Term]) -> Element:
@@ -188,7 +200,7 @@ class BcmpAnalysis(Analysis):
                 factor *= FUNCTIONS["exp"](
                     self.exact(self.load(station, None) * centre.inverse_slope) * station.copies
                 )
-            elif isinstance(station.copies, int) and station.copies <= _FEW_COPIES:
+            elif is_few(station.copies):
                 g *= self._height(station) ** station.copies
             else:
                 factor *= power(self.exact(self._height(station)), settle(station.copies))
@@ -275,35 +287,37 @@ class BcmpAnalysis(Analysis):
             for s in self.network.stations
         )
 
-    @memo
     def with_slope(self, station: Station) -> Near:
-        if station in self._sweep[1]:
-            return self._sweep[1][station]
-        return self._replaced(station, self.centres[station].derivative(1))
+        """With the station's F' in place of its F."""
+        if station in self._fixed_rate:
+            return self._near(None)[self._fixed_rate[station]]
+        return self._near(station)[0]
 
-    def _replaced(self, station: Station, series: Series) -> Near:
+    def _replaced(self, station: Station, series: Series) -> list[Term]:
         term = Term(self.forms[station], self.normalized(station, series, self.load(station, None)))
-        return self.extraction.near([*self.terms([station]), term])[0]
+        return [*self.terms([station]), term]
 
-    @cached_property
-    def _sweep(self) -> tuple[Near, dict[Station, Near]]:
-        """At a fixed-rate queue F' is F times one more such queue, so one sweep serves them all."""
-        extras = {}
-        for station in self.network.stations:
-            if self.speeds[station].repeats and len(self.speeds[station].listed) == 1:
-                form, series = self._own(station)
-                extras[station] = Term(form, series.times(series.pole))
-        base, *doubled = self.extraction.near(self.terms(), list(extras.values()))
-        return base, dict(zip(extras, doubled, strict=True))
+    def product(self, station: Station | None) -> tuple[list[Term], list[Term]]:
+        """The terms and extras for a station's slope, or (None) for G and all fixed-rate slopes.
+
+        At a fixed-rate queue F' is F times one more such queue, so one pass serves them all.
+        """
+        if station is not None:
+            return self._replaced(station, self.centres[station].derivative(1)), []
+        own = map(self._own, self._fixed_rate)
+        return self.terms(), [Term(form, series.times(series.pole)) for form, series in own]
+
+    @memo
+    def _near(self, station: Station | None) -> list[Near]:
+        return self.extraction.near(*self.product(station))
 
     def busy(self, station: Station, job_class: str | None) -> Element:
         if job_class is None:
             return super().busy(station, None)
         if self.centres[station].inverse_slope is not None:
             return distributions.share_of_busy(self, station, job_class)
-        return self._by_demand(
-            self._replaced(station, self.centres[station].per_job()), station, job_class
-        )
+        terms = self._replaced(station, self.centres[station].per_job())
+        return self._by_demand(self.extraction.near(terms)[0], station, job_class)
 
     def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
         terms, decay = self.terms(jobs), self.domain.zero

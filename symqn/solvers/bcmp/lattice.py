@@ -5,9 +5,10 @@ stream through the stations, and each station keeps only the ones that it still 
 """
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate
+from operator import sub
 
 from symqn.algebra.arithmetic import capped
 from symqn.algebra.domain import Element, Rationals
@@ -15,7 +16,7 @@ from symqn.algebra.markers import Form, Layer, constant_layer
 from symqn.algorithms.buzen import through_queue
 from symqn.progress import track
 from symqn.solvers import cost
-from symqn.solvers.bcmp.terms import Extraction, Near, Term, Vector
+from symqn.solvers.bcmp.terms import Extraction, Near, Term, Vector, neighbours
 
 
 class Lattice(Extraction):
@@ -41,28 +42,37 @@ class Lattice(Extraction):
         )
 
     def near(self, terms: Sequence[Term], extras: Sequence[Term] = ()) -> list[Near]:
+        return self.near_each(terms, extras, [self.population])(self.population)
+
+    def near_each(
+        self, terms: Sequence[Term], extras: Sequence[Term], populations: Iterable[Vector]
+    ) -> Callable[[Vector], list[Near]]:
+        """`near` at any of these populations, none of which is above this lattice's own."""
         streams, scales = self._streams(terms, extras)
-        last = deque(
-            zip(track(range(self.jobs + 1), "convolution"), *(s for s, _ in streams), strict=True),
-            2,
-        )
-        answers = []
-        for i, (_, divisor) in enumerate(streams, 1):
-            entries = {point: value for layers in last for point, value in layers[i].items()}
+        wanted: dict[int, set[Vector]] = defaultdict(set)
+        for population in populations:
+            for point in neighbours(population):
+                if min(point, default=0) >= 0:
+                    wanted[sum(point)].add(point)
+        totals, kept = track(range(self.jobs + 1), "convolution"), {}
+        for total, *layers in zip(totals, *(stream for stream, _ in streams), strict=True):
+            kept.update({point: [layer.at(point) for layer in layers] for point in wanted[total]})
 
-            def at(
-                point: Vector, entries: dict[Vector, Element] = entries, divisor: Element = divisor
-            ) -> Element:
-                return (
-                    self.domain.lift(entries[point]) / divisor
-                    if point in entries
-                    else self.domain.zero
+        def near(population: Vector) -> list[Near]:
+            lacking = map(sub, self.population, population)
+            unit = math.prod(map(pow, scales, lacking), start=self.domain.one)
+            factors = [unit, *(unit * scale for scale in scales)]
+            found = [kept.get(point, [None] * len(streams)) for point in neighbours(population)]
+            answers = []
+            for entries, (_, divisor) in zip(zip(*found, strict=True), streams, strict=True):
+                whole, *fewer = (
+                    self.domain.zero if x is None else self.domain.lift(x) / (divisor / factor)
+                    for x, factor in zip(entries, factors, strict=True)
                 )
+                answers.append(Near(whole, fewer))
+            return answers
 
-            n = self.population
-            fewer = [at((*n[:c], n[c] - 1, *n[c + 1 :])) * scale for c, scale in enumerate(scales)]
-            answers.append(Near(at(n), fewer))
-        return answers
+        return near
 
     def split(
         self, terms: Sequence[Term], form: Sequence[Element], chain: int | None

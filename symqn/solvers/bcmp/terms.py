@@ -25,6 +25,11 @@ class Near(NamedTuple):
     fewer: Sequence[Element]
 
 
+def neighbours(point: Vector) -> list[Vector]:
+    """The points of a `Near`."""
+    return [point, *((*point[:c], n - 1, *point[c + 1 :]) for c, n in enumerate(point))]
+
+
 class Extraction(ABC):
     """Finds coefficients at the population vector N."""
 

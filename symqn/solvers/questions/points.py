@@ -16,7 +16,6 @@ from symqn.model.description import is_list
 from symqn.model.network import (
     Network,
     classes_of,
-    sole_workload,
     station_named,
     symbol_named,
     with_population,
@@ -25,13 +24,10 @@ from symqn.model.workloads import Closed
 from symqn.names import unknown
 from symqn.parallel import run_all
 from symqn.progress import track
-from symqn.solvers.analysis import Analysis
-from symqn.solvers.closed import ClosedAnalysis
 from symqn.solvers.dispatch import METHODS
-from symqn.solvers.evaluation import Evaluator, Question
 from symqn.solvers.keys import MEASURES, STATION_MEASURES, Key
-from symqn.solvers.measures import Measures, analysis_of, evaluator_of, seen_through, solved_like
-from symqn.solvers.tables import Convolution
+from symqn.solvers.measures import Measures, solved_like
+from symqn.solvers.questions.smaller import Jobs, SmallerPopulations
 
 POPULATION = "population"
 _POINTS_A_TASK = 16
@@ -143,10 +139,10 @@ def evaluate(
 ) -> list[Point]:
     """The points in the order of `itertools.product`. Those of one table stay in one task."""
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    along = _population_axis(network, axes)
+    along = _population_axes(network, axes)
     groups: dict[Any, list[int]] = {}
     for i, point in enumerate(grid):
-        rest = tuple(value for name, value in point.items() if name != along)
+        rest = tuple(value for name, value in point.items() if name not in (along or {}).values())
         groups.setdefault(i // _POINTS_A_TASK if along is None else rest, []).append(i)
     tasks = [[grid[i] for i in group] for group in groups.values()]
     done = run_all(partial(_evaluate_together, network, plan, along), tasks, executor, "sweep")
@@ -154,14 +150,28 @@ def evaluate(
     return [found[i] for i in range(len(grid))]
 
 
-def _population_axis(network: Network, axes: Container[str]) -> str | None:
-    workload = sole_workload(network)
-    if not isinstance(workload, Closed):
-        return None
-    name: str = getattr(workload.population, "name", "")
-    if name in axes and name not in with_population(network, 1).symbols:
-        return name
-    return POPULATION if POPULATION in axes and POPULATION not in network.symbols else None
+def _population_axes(network: Network, axes: Container[str]) -> dict[str, str | int] | None:
+    """For each closed class, its population or the axis that sets that and nothing else."""
+    closed = {name: w for name, w in classes_of(network).items() if isinstance(w, Closed)}
+    along: dict[str, str | int] = {}
+    for name, workload in closed.items():
+        names = [f"{POPULATION}({name})", *[POPULATION] * (POPULATION not in network.symbols)]
+        symbol = getattr(workload.population, "name", "")
+        if (
+            symbol in axes
+            and symbol not in with_population(network, dict.fromkeys(closed, 1)).symbols
+        ):
+            names.append(symbol)
+        along[name] = next((axis for axis in names if axis in axes), workload.population)
+    plain = all(isinstance(source, str | int) for source in along.values())
+    return along if plain and any(source in axes for source in along.values()) else None
+
+
+def _jobs(along: Mapping[str, str | int] | None, point: Mapping[str, Value]) -> Jobs | None:
+    """The point's populations, if they are valid."""
+    jobs = {name: point[x] if isinstance(x, str) else x for name, x in (along or {}).items()}
+    valid = jobs and all(getattr(n, "denominator", 0) == 1 and n >= 0 for n in jobs.values())
+    return {name: int(n) for name, n in jobs.items()} if valid else None
 
 
 def _at(network: Network, point: Mapping[str, Value]) -> Network:
@@ -172,29 +182,27 @@ def _at(network: Network, point: Mapping[str, Value]) -> Network:
 
 
 def _evaluate_together(
-    network: Network, plan: Plan, along: str | None, grid: list[dict[str, Value]]
+    network: Network, plan: Plan, along: dict[str, str | int] | None, grid: list[dict[str, Value]]
 ) -> list[Point]:
     """From the largest population down, so that its table serves the others."""
-    order = list(range(len(grid)))
-    if along is not None:
-        order.sort(key=lambda i: -grid[i][along] if _is_count(grid[i][along]) else 1)
+    populations = [_jobs(along, point) for point in grid]
+    order = sorted(range(len(grid)), key=lambda i: -sum((populations[i] or {}).values()))
     points, latest, shared = {}, None, None
     for i in track(order, "points"):
+        jobs = populations[i]
         try:
-            if shared is not None and along is not None and _is_count(grid[i][along]):
-                measures = seen_through(
-                    shared, shared.network, _FewerJobs(shared, int(grid[i][along]))
-                )
-            else:
+            if shared is None or jobs is None or not shared.covers(jobs):
                 model = _at(network, grid[i])
                 measures = latest = (
                     Measures(model, plan.method, plan.digits)
                     if latest is None
                     else solved_like(latest, model)
                 )
-                if along is not None and _table_pays(measures, len(grid)):
-                    shared = measures
-                    measures = seen_through(shared, model, _FewerJobs(shared, int(grid[i][along])))
+                if shared is None and jobs is not None:
+                    table = SmallerPopulations(measures, jobs, populations)
+                    shared = table if table.pays() else None
+            if shared is not None and jobs is not None and shared.covers(jobs):
+                measures = shared.measures(jobs)
         except SymqnError as error:
             points[i] = failed(grid[i], error)
         else:
@@ -223,34 +231,3 @@ def measured(parameters: dict[str, Value], measures: Measures, plan: Plan) -> Po
                 raise  # the question itself is wrong, at every point
             problem = problem or failed(parameters, error).problem
     return Point(parameters, results, problem)
-
-
-def _is_count(value: Value) -> bool:
-    return getattr(value, "denominator", 0) == 1 and value >= 0
-
-
-def _table_pays(measures: Measures, points: int) -> bool:
-    analysis = analysis_of(measures)
-    if type(analysis) is not ClosedAnalysis:
-        return False
-    table = Convolution(analysis.factors, analysis.population)
-    try:
-        table.check()
-    except SymqnError:
-        return False
-    return table.seconds() <= points * (analysis.coefficients.seconds() + 1e-3)
-
-
-class _FewerJobs:
-    """Answers for a smaller population, from the table of a solved network."""
-
-    def __init__(self, measures: Measures, population: int) -> None:
-        self._inner: Evaluator = evaluator_of(measures)
-        self.analysis, self._population = self._inner.analysis, population
-
-    def ask(self, question: Question) -> Any:
-        def with_fewer_jobs(analysis: Analysis) -> Any:
-            assert isinstance(analysis, ClosedAnalysis)
-            return question(analysis.with_fewer_jobs(self._population))
-
-        return self._inner.ask(with_fewer_jobs)
