@@ -210,3 +210,15 @@ def test_octaves_multi_server_failure_is_rediscovered():
         adapter_command("octave:qncsmva"), families=["saturation"], persistent=True, timeout=60
     )
     assert {("wrong", False), ("wrong", True)} <= {finding.symptom for finding in report.findings}
+
+
+def test_a_solver_that_answers_as_the_vectors_do_passes():
+    def solver(network):
+        sol = qn.solve(network)
+        return {"error": None, "unsupported": False} | {
+            name: [float(getattr(sol, name)(job_class=c)) for c in network.workload]
+            for name in ("throughput", "response_time")
+        }
+
+    report = qn.audit(solver, supports=["classes"], families=["empty-classes"], count=4)
+    assert [trial.outcome for trial in report.trials] == ["ok"] * 4

@@ -4,6 +4,7 @@ from fractions import Fraction as F
 from pathlib import Path
 
 import numpy
+import pandas
 import pytest
 from hypothesis import given
 
@@ -193,6 +194,8 @@ def test_our_own_output_verifies(name, style):
         ("station,utilization\n", "nothing"),
         ("station,utilization,thruput\ncpu,1,1\n", "C1"),
         ("station,utilization\ngpu,1\n", "'gpu'"),
+        ("troughput,99\nstation,utilization\ncpu,0.6186\n", "did you mean 'throughput'"),
+        ("station,busy\ncpu,0.6186\n", "'busy'"),
         ("station,utilization\ncpu,high\n", "B2"),
         ('{"throughput": 0,5}', "comma"),
         ('{"G": 1, "G": 2}', "duplicate"),
@@ -202,3 +205,61 @@ def test_bad_results_files(content, word):
     Path("r.txt").write_text(content)
     result = cli("verify", "tutorial", "r.txt")
     assert (result.exit_code, word in result.stderr) == (2, True)
+
+
+def failures(content, *options):
+    Path("r.txt").write_text(content)
+    result = cli("verify", "tutorial", "r.txt", "--format", "json", *options)
+    checks = json.loads(result.stdout)["checks"]
+    return len(checks), [check["measure"] for check in checks if not check["ok"]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "station,U\ncpu,0.6186\ndisk1,0.5\ndisk2,0.9279\n",
+        "Station  JobClass  Util\ncpu    Class1  0.6186\ndisk1  Class1  0.5\ndisk2 Class1 0.9279\n",
+        "utilization\n0.6186\n0.5\n0.9279\n",
+        ",utilization\n0,0.6186\n1,0.5\n2,0.9279\n",
+        ",utilization\ncpu,0.6186\ndisk1,\ndisk2,0.9279\n",
+        "station,utilization\ncpu,0.6186\ndisk1,NA\ndisk2,0.9279\n",
+        "station,utilization,queue length\ncpu,0.6186,1.3086\ndisk1,-nan(ind),-\n",
+        "measure,cpu,disk1,system\nutilization,0.6186,0.5,\nthroughput,,,0.0124\n",
+        "station,throughput,utilization\nsystem,0.0124,\ncpu,,0.6186\ndisk1,,0.5\n",
+        "System throughput,0.0124\nstation,utilization\ncpu,0.6186\ndisk1,0.5\n",
+        "station,measure,value,exact\n,throughput,0.0124,\ncpu,utilization,0.6186,\n"
+        "disk1,utilization,0.5,9222/24847\n",
+        '{"utilization": [0.6186, -nan, 0.9279], "warning": "nan"}',
+        '[{"throughput": 0.0124}, {"station": "cpu", "utilization": 0.6186},'
+        ' {"station": "disk1", "utilization": inf}]',
+    ],
+    ids=range(13),
+)
+@pytest.mark.filterwarnings("ignore:cell B3.*counts as NaN")
+def test_the_one_wrong_value_is_found_in_every_layout(content):
+    assert failures(content, "--places", 4) == (3, ["utilization(disk1)"])
+
+
+def test_few_places_do_not_excuse_too_much():
+    stripped = "station,utilization\ncpu,0.62\ndisk1,0.0\ndisk2,1\n"
+    assert failures(stripped, "--places", "auto")[1] == ["utilization(disk1)", "utilization(disk2)"]
+    assert failures(stripped, "--places", 0)[1] == []
+    percentages = "station,utilization (%)\ncpu,61.9\ndisk1,41.9\n"
+    assert failures(percentages, "--places", 1) == (2, ["utilization(disk1)"])
+
+
+def test_frames_and_row_vectors():
+    shares = [float(SOL.utilization(name)) for name in ("cpu", "disk")]
+    frame = pandas.DataFrame({"station": ["disk", "cpu"], "utilization": shares[::-1]})
+    for results in (frame, frame.set_index("station"), {"utilization": numpy.array([shares])}):
+        report = qn.verify(NET, results)
+        assert (report.ok, len(report)) == (True, 2)
+
+
+def test_a_list_that_fits_the_stations_and_the_classes():
+    def read(values):
+        report = qn.verify(qn.load("two-classes"), {"throughput": values})
+        return [(check.measure, check.ok) for check in report]
+
+    assert read([5 / 19, 5 / 19]) == [("throughput(cpu)", True), ("throughput(disk)", True)]
+    assert read([3 / 19, 0.2]) == [("throughput(class A)", True), ("throughput(class B)", False)]

@@ -50,8 +50,9 @@ def is_number(text: str) -> bool:
 class Sheet:
     """Reads a file row by row, in constant memory, as often as asked."""
 
-    def __init__(self, path: PathLike) -> None:
-        self._path = path
+    def __init__(self, path: PathLike, *, spaces: bool = False) -> None:
+        """With `spaces`, those part the cells of a file that has no other delimiter."""
+        self._path, self._spaces = path, spaces
         self.delimiter = ","
         self._is_decimal = cache(self._shows_decimal_mark)
 
@@ -67,6 +68,8 @@ class Sheet:
                 self.delimiter = max(
                     _DELIMITERS, key=lambda delimiter: _regularity(sample, delimiter)
                 )
+                if self._spaces and _regularity(sample, self.delimiter) < 1:
+                    self.delimiter = " "
             reader = csv.reader(
                 chain(sample, file), delimiter=self.delimiter, skipinitialspace=True
             )

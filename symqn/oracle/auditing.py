@@ -14,7 +14,7 @@ from symqn.oracle.claims import claims
 from symqn.oracle.families import models
 from symqn.oracle.judging import Check, Tolerance, read_number
 from symqn.oracle.shrinking import shrink
-from symqn.oracle.verification import check_all, is_convention
+from symqn.oracle.verification import check_all
 from symqn.progress import track
 
 FULL_DIGITS = 16
@@ -95,12 +95,8 @@ class Examiner:
         if reply.trouble is not None:
             return Trial(family, network, reply.trouble, detail=reply.detail)
         try:
-            found = [
-                claim
-                for claim in claims(network, reply.results)
-                if not is_convention(network, claim[0])
-            ]
-            checks = check_all(network, found, self.tolerance)
+            found = claims(network, reply.results)
+            checks = check_all(network, found, self.tolerance, conventions=False)
         except (SymqnError, TypeError, RecursionError) as error:
             return Trial(family, network, "rubbish", detail=printable(error))
         if not checks:

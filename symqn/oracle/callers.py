@@ -16,6 +16,7 @@ from typing import IO, Any, NamedTuple
 
 from symqn.errors import ModelError
 from symqn.model.network import Network
+from symqn.oracle.printed import quote_not_finite
 from symqn.oracle.protocol import FORMAT, as_floats
 
 _LONGEST_REPLY = 1 << 22
@@ -38,11 +39,12 @@ def printable(text: object) -> str:
 
 def _reply(results: Any, warning: str) -> Reply:
     if isinstance(results, Mapping):
-        if "unsupported" in results:
+        if results.get("unsupported"):
             return Reply(trouble="unsupported")
-        if "error" in results:
+        if results.get("error"):
             return Reply(trouble="crash", detail=printable(results["error"]))
         warning = str(results.get("warning") or "") or warning
+        results = {key: x for key, x in results.items() if key not in ("unsupported", "error")}
     return Reply(results, printable(warning))
 
 
@@ -182,12 +184,11 @@ def _understood(output: bytes, errors: str, status: int | None) -> Reply:
     if status:
         last = errors.splitlines()[-1] if errors else ""
         return Reply(trouble="crash", detail=printable(f"exit status {status}: {last}".strip(": ")))
+    text = output.decode("utf-8-sig", errors="replace")
     try:
-        return _reply(_nan_for_null(json.loads(output)), errors)
+        return _reply(_nan_for_null(json.loads(quote_not_finite(text))), errors)
     except (ValueError, RecursionError):
-        return Reply(
-            trouble="rubbish", detail=f"not JSON: {printable(output.decode(errors='replace'))!r}"
-        )
+        return Reply(trouble="rubbish", detail=f"not JSON: {printable(text)!r}")
 
 
 def _nan_for_null(part: Any) -> Any:
@@ -196,7 +197,7 @@ def _nan_for_null(part: Any) -> Any:
         return {
             key: _nan_for_null(value)
             for key, value in part.items()
-            if value is not None or key not in ("warning", "error")
+            if value is not None or key not in ("warning", "error", "unsupported")
         }
     return (
         list(map(_nan_for_null, part))

@@ -1,7 +1,7 @@
 """Reads a solver's results, in any of their shapes, into single claims."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from symqn.algebra.text import brief
@@ -21,12 +21,28 @@ _SPELLINGS = {re.sub("_", "", fold(name)): name for name in (*MEASURES, LOG_G)} 
     "lg": LOG_G,
 }
 _REMARKS = ("format", "method", "notes", "conditions", "warning")
+_SOLE_CLASS = ("jobs", "class1")  # as the audit protocol and LINE name it
 OF_THE_SYSTEM = ("throughput", "response_time", "loss", "G", LOG_G)
+
+
+class StationOrClass(Key):
+    """A station's measure from a list that would fit the classes as well."""
+
+
+def by_class(network: Network, found: Iterable[Claim]) -> list[Claim]:
+    """The claims, with such lists read in class order."""
+    names = dict(zip((s.name for s in network.stations), classes_of(network), strict=False))
+    return [
+        (Key(key.measure, None, names[str(key.station)]), value)
+        if isinstance(key, StationOrClass)
+        else (key, value)
+        for key, value in found
+    ]
 
 
 def measure_spelled(name: object) -> str | None:
     """The measure that `name` spells, whatever its letter case, spaces and hyphens."""
-    return _SPELLINGS.get(re.sub(r"[\s_()-]", "", fold(str(name))))
+    return _SPELLINGS.get(re.sub(r"^mean|^system|[\s_()-]", "", fold(str(name))))
 
 
 def claims(network: Network, results: object) -> list[Claim]:
@@ -53,6 +69,14 @@ class _Reader:
         self._classes = list(filter(None, classes_of(network)))
 
     def section(self, results: Any, job_class: str | None) -> Iterator[Claim]:
+        if hasattr(results, "columns") and "station" in results.columns:
+            results = results.to_dict("records")
+        elif hasattr(results, "columns"):
+            results = {name: results[name] for name in results.columns}
+        if isinstance(results, list) and all(isinstance(x, Mapping) for x in results):
+            for record in results:
+                yield from self._record(dict(record), job_class)
+            return
         for name, given in self._mapping(results, "the results").items():
             if name == "classes" and job_class is None:
                 for own, inner in self._mapping(given, "classes").items():
@@ -68,8 +92,16 @@ class _Reader:
             elif name not in _REMARKS:
                 yield from self._measure(name, given, job_class)
 
+    def _record(self, record: dict[str, Any], job_class: str | None) -> Iterator[Claim]:
+        """Measures beside the "station" and "class" that they belong to."""
+        station, own = record.pop("station", None), record.pop("class", None)
+        results = {"stations": {station: record}} if station else record
+        return self.section(results, self._class(own) if own else job_class)
+
     def _measure(self, name: str, given: Any, job_class: str | None) -> Iterator[Claim]:
         given = _plain(given)
+        if len(self._stations) > 1 and getattr(given, "shape", ())[:-1] == (1,):  # a row vector
+            given = given[0]
         if entry := re.fullmatch(r"P\(([nK])=(\d+)\)", str(name)):  # as symqn prints distributions
             if entry[1] == "K":
                 yield Key("population_distribution", more=(int(entry[2]),)), given
@@ -117,12 +149,11 @@ class _Reader:
         elif measure in OF_THE_SYSTEM and job_class is None and self._is_by_class(given):
             yield from self._by_class(key, given)
         else:
-            named = (
-                given
-                if isinstance(given, Mapping)
-                else self._in_order(given, self._stations, measure)
-            )
-            for station, value in named.items():
+            if not isinstance(given, Mapping):
+                given = self._in_order(given, self._stations, measure)
+                if measure in OF_THE_SYSTEM and job_class is None and self._fits_classes(given):
+                    key = StationOrClass(*key)
+            for station, value in given.items():
                 if isinstance(station, tuple):
                     station, value = station[0], {station[-1]: value}
                 yield from self._at_station(
@@ -153,6 +184,10 @@ class _Reader:
             self._stations
         )
 
+    def _fits_classes(self, by_station: Mapping[str, Any]) -> bool:
+        nested = any(is_list(x) or isinstance(_plain(x), Mapping) for x in by_station.values())
+        return 1 < len(by_station) == len(self._classes) and not nested
+
     def _by_class(self, key: Key, given: Any) -> Iterator[Claim]:
         if isinstance(given, Mapping):
             named: Mapping[Any, Any] = {self._class(name): value for name, value in given.items()}
@@ -167,7 +202,9 @@ class _Reader:
     def _station(self, name: Any) -> str:
         return _known(name, self._stations, "station")
 
-    def _class(self, name: Any) -> str:
+    def _class(self, name: Any) -> str | None:
+        if not self._classes and fold(str(name)) in _SOLE_CLASS:
+            return None
         return _known(name, self._classes, "class")
 
     def _pairs(self, given: Any) -> list[Any]:

@@ -15,6 +15,7 @@ from symqn.algebra.parser import exact_decimal
 from symqn.algebra.text import brief, to_float
 from symqn.algebra.values import integer, nonnegative, to_value
 from symqn.errors import ModelError
+from symqn.oracle.printed import accepted_places, not_finite, printed_places
 
 _IRRATIONAL_BITS = 2000
 _SMALLEST_NORMAL = Fraction(1, 2**1022)
@@ -68,6 +69,8 @@ class Check:
 def read_number(given: Any) -> Fraction | float:
     """A binary float means its very value here. A `float` comes back only if it is not finite."""
     if isinstance(given, str):
+        if (beyond := not_finite(given)) is not None:
+            return beyond
         try:
             given = Decimal(given.strip())
         except InvalidOperation:
@@ -126,9 +129,8 @@ def judge(label: str, given: Any, exact: Value, tolerance: Tolerance) -> Check:
     allowed = size * fmpq(*tolerance.rtol.as_integer_ratio()) + fmpq(
         *tolerance.atol.as_integer_ratio()
     )
-    printed = _printed_places(given)
-    places = printed if tolerance.places == "auto" else tolerance.places
-    ok = error <= allowed + (_half_unit(places) if isinstance(places, int) else 0)
+    printed, places = printed_places(given), accepted_places(given, tolerance.places)
+    ok = error <= allowed + (0 if places is None else _half_unit(places))
     ulps = read_fmpq(error / fmpq(2) ** (max(_floor_log(size, 2) if size else -1022, -1022) - 52))
     if not error:
         return Check(label, given, exact, True, ZERO, ulps, math.inf)
@@ -163,13 +165,6 @@ def judge(label: str, given: Any, exact: Value, tolerance: Tolerance) -> Check:
 
 def _half_unit(places: int) -> fmpq:
     return fmpq(10) ** -places / 2
-
-
-def _printed_places(given: Any) -> int | None:
-    try:
-        return -int(Decimal(str(given).strip()).as_tuple().exponent)
-    except (InvalidOperation, ValueError):
-        return None
 
 
 def _floor_log(x: fmpq, base: int) -> int:

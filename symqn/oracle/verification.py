@@ -12,7 +12,7 @@ from symqn.algebra.balls import Balls, precision
 from symqn.algebra.values import located
 from symqn.errors import ModelError, SymqnError
 from symqn.model.network import Network, checked_network, classes_of
-from symqn.oracle.claims import LOG_G, Claim
+from symqn.oracle.claims import LOG_G, Claim, StationOrClass, by_class
 from symqn.oracle.conventions import Reading, other_readings, rescalings
 from symqn.oracle.judging import Check, Tolerance, judge, rational, read_fmpq, read_number
 from symqn.oracle.rounding import as_doubles
@@ -84,6 +84,25 @@ def check_all(
     tolerance: Tolerance,
     *,
     doubles: bool = False,
+    conventions: bool = True,
+) -> tuple[Check, ...]:
+    """A list that fits the stations and the classes alike is taken in the order that suits it."""
+
+    def checked(found: Sequence[Claim]) -> tuple[Check, ...]:
+        judged = [claim for claim in found if conventions or not is_convention(network, claim[0])]
+        return _check_each(network, judged, tolerance, doubles)
+
+    def distance(checks: tuple[Check, ...]) -> tuple[int, int]:
+        return sum(not c.ok for c in checks), sum(c.digits < 2 for c in checks)
+
+    checks = checked(claims)
+    if all(c.ok for c in checks) or not any(isinstance(k, StationOrClass) for k, _ in claims):
+        return checks
+    return min(checks, checked(by_class(network, claims)), key=distance)
+
+
+def _check_each(
+    network: Network, claims: Sequence[Claim], tolerance: Tolerance, doubles: bool
 ) -> tuple[Check, ...]:
     if checked_network(network).symbols:
         raise ModelError(
