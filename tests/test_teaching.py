@@ -1,3 +1,4 @@
+import math
 import re
 import shutil
 import subprocess
@@ -28,9 +29,9 @@ def equations(text):
     """The sides of each equation that are plain arithmetic."""
     for line in re.sub(r"\n +=", " =", text).splitlines():
         sides = [
-            side
+            re.sub(r"(\d+)!", lambda found: str(math.factorial(int(found[1]))), side)
             for side in line.split(" = ")[1:]
-            if not re.search(r"[\[Σ]|\.\.\.|[A-Za-z]\(|[a-z] [a-z]|>=", side)
+            if not re.search(r"[\[ΣX]|\.\.\.|[A-Za-z]\(|[a-z] [a-z]|>=", side)
         ]
         if line.startswith("  ") and len(sides) > 1:
             yield list(map(parse, sides))
@@ -52,6 +53,13 @@ def test_the_board_shows_the_papers_numbers():
     assert (
         "5.6^2 / 2 + 5.056 / 2 = 18.208" in cli("explain", "kobayashi", "--method", "polya").stdout
     )
+
+
+def test_the_board_works_the_lattice_and_the_distributions():
+    text = qn.explain(qn.load("two-classes")).text()
+    assert re.search(r"\(1, 1\) +4 +38\n", text)  # 2 × 1 × 2 at the cpu, and Lazowska's G
+    assert re.search(r"\(0, 1\) +8 +10\n", text)  # 2 + 4, and one station's demand once more
+    assert re.search(r"3 +0.125 +1/27 +27/359\n", qn.explain(qn.load("semiclosed")).text())
 
 
 @pytest.mark.parametrize("population", [0, 150, 50_000, "N"])
@@ -104,6 +112,16 @@ def test_plots_over_symbols_mark_what_is_unstable():
     assert ax.collections[0].get_array().tolist() == [[0.5, None], [0.25, 0.75], [0.125, 0.375]]
 
 
+def test_g_is_drawn_by_its_logarithm():
+    ax = qn.plot(qn.Network.from_demands([1000], 1), "G", population=[1, 500], ax=axes())
+    assert (list(ax.lines[0].get_ydata()), ax.get_ylabel()) == ([3, 1500], "log₁₀ G")
+
+
+def test_a_heat_map_labels_uneven_values():
+    ax = qn.plot(qn.load("mm1"), over={"lambda": [0.1, 0.5], "mu": [1, 2, 100]}, ax=axes())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["1", "2", "100"]
+
+
 def test_a_distribution_plot():
     ax = qn.plot(qn.load("mm1").subs({"lambda": 1, "mu": 2}), "marginal", ax=axes())
     assert [bar.get_height() for bar in ax.patches[:3]] == [0.5, 0.25, 0.125]
@@ -120,6 +138,8 @@ def test_plotting_on_the_command_line():
     assert "<svg" in Path("p.svg").read_text(encoding="utf-8")
     assert "mu, p" in cli("plot", "central-server").stderr
     assert ".png" in cli("plot", "tutorial", "-o", "p.bmp").stderr
+    assert ".tex" in cli("explain", "tutorial", "-o", "lesson.pdf").stderr
+    assert not Path("lesson.pdf").exists()
 
 
 @pytest.mark.skipif(not graphs.has_graphviz(), reason="Graphviz is not installed")

@@ -158,7 +158,15 @@ def emit(text: str, output: str | None) -> None:
 def style_for(style: str, output: str | None, by_suffix: Mapping[str, str]) -> str:
     """The format that was asked for, or else the one that the output's name shows."""
     asked = click.get_current_context().get_parameter_source("style") is not ParameterSource.DEFAULT
-    return style if asked or output is None else by_suffix.get(Path(output).suffix.lower(), style)
+    suffix = Path(output or "").suffix.lower()
+    if asked or suffix in ("", ".txt"):
+        return style
+    if suffix not in by_suffix:
+        raise ModelError(
+            f"cannot write a {suffix} file; end the name in {', '.join(by_suffix)} or .txt, "
+            "or give --format"
+        )
+    return by_suffix[suffix]
 
 
 def _network(

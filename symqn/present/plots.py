@@ -6,12 +6,13 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
-from symqn.algebra.text import to_float
+from symqn.algebra.text import brief, to_float
 from symqn.errors import ModelError, SymqnError
 from symqn.extras import optional
 from symqn.model.network import Network, sole_workload, station_named, with_population
 from symqn.model.workloads import Closed
 from symqn.oracle.auditing import FULL_DIGITS, Trial
+from symqn.oracle.verification import log_of
 from symqn.present.report import describe_workloads
 from symqn.solvers.keys import Key
 from symqn.solvers.measures import Measures
@@ -21,6 +22,7 @@ from symqn.solvers.questions.points import POPULATION, Point, axes_of, evaluate,
 _MARKERS = "osD^vP*X<>h"
 _MOST_MARKED = 40
 _MOST_BARS = 200
+_MOST_TICKS = 12
 _GREY = "0.45"
 
 
@@ -108,7 +110,7 @@ def draw_measure(
     ((name, values),) = axes.items()
     xs = list(map(to_float, values))
     for i, key in enumerate(plan.keys):
-        ys = [to_float(point.results.get(key.label)) for point in points]
+        ys = [_height(point, key) for point in points]
         marker = _MARKERS[i % len(_MARKERS)] if len(xs) <= _MOST_MARKED else None
         ax.plot(
             xs,
@@ -127,7 +129,8 @@ def draw_measure(
     if by_population:
         with suppress(SymqnError):  # many networks have no bounds
             _add_bounds(ax, network, plan.keys[0], xs)
-    ax.set_ylim(bottom=0)
+    if plan.keys[0].measure != "G":
+        ax.set_ylim(bottom=0)
     ax.grid(alpha=0.25)
     title = (
         ""
@@ -137,8 +140,19 @@ def draw_measure(
     return _finish(ax, _axis_name(name), _measure_words(plan.keys), title, len(_labelled(ax)) > 1)
 
 
+def _height(point: Point, key: Key) -> float:
+    """G soon leaves the range of doubles, so its logarithm is drawn."""
+    value = point.results.get(key.label)
+    height = to_float(log_of(value, 10) if key.measure == "G" and value else value)
+    if math.isinf(height):
+        raise ModelError(f"{key.label} = {brief(value)} is too large to draw; use a sweep")
+    return height
+
+
 def _measure_words(keys: Sequence[Key]) -> str:
     key = keys[0]
+    if key.measure == "G":
+        return "log₁₀ G"
     words = key.words + (f" at {key.station}" if key.station and len(keys) == 1 else "")
     return key.label if key.more else words + (f", class {key.job_class}" if key.job_class else "")
 
@@ -219,20 +233,26 @@ def _add_bounds(ax: Any, network: Network, key: Key, xs: Sequence[float]) -> Non
 def _heat_map(ax: Any, axes: Mapping[str, Sequence[Any]], points: Sequence[Point], key: Key) -> Any:
     (x, xs), (y, ys) = axes.items()
     heights = [
-        [to_float(points[i * len(ys) + j].results.get(key.label)) for i in range(len(xs))]
-        for j in range(len(ys))
+        [_height(points[i * len(ys) + j], key) for i in range(len(xs))] for j in range(len(ys))
     ]
-    mesh = ax.pcolormesh(
-        list(map(to_float, xs)), list(map(to_float, ys)), heights, shading="nearest"
-    )
+    mesh = ax.pcolormesh(_cells(ax.xaxis, xs), _cells(ax.yaxis, ys), heights, shading="nearest")
     ax.figure.colorbar(mesh, ax=ax, label=_text(_measure_words([key])))
     ax.set_facecolor("0.88")
-    _whole_ticks(ax.xaxis, xs)
-    _whole_ticks(ax.yaxis, ys)
     kinds = sorted({point.problem.partition(":")[0] for point in points if point.problem})
     return _finish(
         ax, _axis_name(x), _axis_name(y), f"grey: {' or '.join(kinds)}" if kinds else "", False
     )
+
+
+def _cells(axis: Any, values: Sequence[Any]) -> list[float]:
+    """Where a heat map's cells go. Few or uneven values get equal cells, labelled with them."""
+    places = list(map(to_float, values))
+    if len(values) > _MOST_TICKS and len({b - a for a, b in pairwise(values)}) == 1:
+        _whole_ticks(axis, places)
+        return places
+    ticks = range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
+    axis.set_ticks(ticks, [f"{places[i]:.4g}" for i in ticks])
+    return list(map(float, range(len(values))))
 
 
 def draw_distributions(

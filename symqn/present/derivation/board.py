@@ -23,12 +23,14 @@ from symqn.present.derivation.notation import (
     total,
     words,
     worked,
+    written,
 )
 from symqn.present.report import describe_workload, headline
 from symqn.solvers.measures import Measures, analysis_of
 
 MOST_STATIONS = 8
 MOST_ROWS = 12
+MOST_COLUMNS = 7
 _MOST_CLASSES = 4
 
 
@@ -43,6 +45,11 @@ def table(
             for item in abridged(items, MOST_ROWS)
         ],
     )
+
+
+def cell_width(columns: int) -> int:
+    """The longest formula that a table of so many columns shows."""
+    return max(40, 240 // max(columns, 3))
 
 
 def terms(items: Sequence[Any], term: Callable[[Any], Math]) -> Math:
@@ -136,15 +143,12 @@ class Board:
                 ]
             )
         references = [
-            flow.sources(chain)[0][0]
+            letter("V", flow.sources(chain)[0][0], self.tag(chain[0])).text + " = 1"
             for chain in self.loads.chains
             if isinstance(self.loads.classes[chain[0]], Closed)
         ]
-        fixed = (
-            f"They fix only the ratios, so {' and '.join(dict.fromkeys(references))} gets one "
-            "visit. " * bool(references)
-        )
-        yield Paragraph(fixed + "The solution is")
+        fixed = f"For closed jobs they fix only the ratios, so take {' and '.join(references)}. "
+        yield Paragraph(fixed * bool(references) + "The solution is")
         for station, name in self.visited():
             yield worked(
                 letter("V", station.name, self.tag(name)),
@@ -176,7 +180,7 @@ class Board:
             self.tag(self.loads.chain_of[job_class][0]),
         )
         formula = rate * letter("D", station.name, tag)
-        values = number(self.chain_rate(job_class)) * number(
+        values = written(self.chain_rate(job_class), rate) * number(
             self.loads.demands[station.name, job_class]
         )
         if station.servers != 1:
@@ -200,17 +204,21 @@ class Board:
                 "The scale of the demands is unknown, so X is only relative and there are no times."
             )
             return
+        rates = {c: self.analysis.export(self.analysis.admitted(self.tag(c))) for c in self.classes}
+        if all(rate == 0 for rate in rates.values()):
+            return
         yield Heading("Times")
+        known = self.measures.method == "mva" and type(self.network.workload) is Closed
         yield Paragraph(
-            "By Little's law a job's residence time R at a station, over all its visits, is Q / X."
+            "A job's residence time R at a station is its time there over all its visits."
+            + " By Little's law it is Q / X." * (not known)
         )
-        for name in self.classes:
+        for name, rate in rates.items():
             tag = self.tag(name)
-            rate = self.analysis.export(self.analysis.admitted(tag))
             if rate == 0:
                 continue
-            times = {s: self.measures.residence_time(s.name, job_class=tag) for s in self.stations}
-            for station, time in times.items():
+            for station in () if known else self.stations:
+                time = self.measures.residence_time(station.name, job_class=tag)
                 length = self.measures.queue_length(station.name, job_class=tag)
                 at = (station.name, tag)
                 yield worked(

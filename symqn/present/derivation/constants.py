@@ -7,8 +7,7 @@ from typing import Any
 
 from symqn.algebra.arithmetic import settle
 from symqn.algorithms.cycles import cycle_index
-from symqn.model.workloads import Closed
-from symqn.present.derivation.board import Board, table, terms
+from symqn.present.derivation.board import MOST_COLUMNS, Board, cell_width, table, terms
 from symqn.present.derivation.notation import (
     DOTS,
     Block,
@@ -27,9 +26,9 @@ from symqn.solvers.series import THINKING
 from symqn.solvers.tables import Convolution, Horner, MeanValues, Polya
 
 G = letter("G")
-_MOST_COLUMNS = 7
 _WHOLE_TABLE = 200  # past this many jobs only the first rows are computed
 _FIRST_ROWS = 5
+_MOST_INDICES = 4  # cycle indices written out
 
 
 class Constants:
@@ -51,8 +50,9 @@ class Constants:
                 "The solver skips the rows between and goes straight to the last by "
                 f"{self.board.measures.method}."
             )
-        if type(self.board.network.workload) is Closed or len(self.board.analysis.levels) == 1:
-            for n in range(max(self.jobs - 1, 0), self.jobs + 1):
+        if len(self.board.analysis.levels) == 1:
+            done = _MOST_INDICES if self.board.measures.method == "polya" else -1
+            for n in range(max(self.jobs - 1, done + 1), self.jobs + 1):
                 yield worked(G(n), result=self.board.measures.G(n))
 
     def _unscaled(self, element: Any, power: int, longest: int = 40) -> Math:
@@ -78,7 +78,7 @@ class Constants:
             )
             yield Equation([g("n", "m"), summation("k", letter("f", "m")("k") * g("n-k", "m-1"))])
         columns = dict(Convolution(self.factors, self.top).columns())
-        shown = abridged(list(columns), _MOST_COLUMNS)
+        shown = abridged(list(columns), MOST_COLUMNS)
 
         def row(n: int) -> list[Math]:
             lift = self.factors.domain.lift
@@ -87,7 +87,11 @@ class Constants:
                 *(
                     DOTS
                     if name is None
-                    else self._unscaled(lift(columns[name].entries[n]) / columns[name].divisor, n)
+                    else self._unscaled(
+                        lift(columns[name].entries[n]) / columns[name].divisor,
+                        n,
+                        cell_width(len(shown)),
+                    )
                     for name in shown
                 ),
             ]
@@ -115,7 +119,7 @@ class Constants:
         yield Paragraph(
             "G(n) is the cycle index of the symmetric group on n jobs, taken at the power sums."
         )
-        for n in range(1, min(self.top, 4) + 1):
+        for n in range(1, min(self.top, _MOST_INDICES) + 1):
             index = cycle_index(n)
             formula = terms(
                 index.as_ordered_terms(), lambda term: _monomial(term, lambda k: letter("x", k))
@@ -127,12 +131,12 @@ class Constants:
             yield worked(
                 G(n), formula, values, result=domain.export(kernel.at(n) / self.factors.scale**n)
             )
-        if self.top > 4:
+        if self.top > _MOST_INDICES:
             yield Paragraph("The rest follow from the recurrence")
             yield Equation([letter("n") * G("n"), summation("k", letter("x", "k") * G("n-k"))])
             yield table(
                 [letter("n"), G("n")],
-                range(5, self.top + 1),
+                range(_MOST_INDICES + 1, self.top + 1),
                 lambda n: [number(n), self._unscaled(kernel.at(n), n, 80)],
             )
 
@@ -165,7 +169,7 @@ class Constants:
                 nest = entry(j) + (x * nest if j > 1 else x)
             yield Paragraph(f"For example, for the last station, {name or 'thinking'}:")
             yield worked(r(n), nest, result=domain.export(last[n] / self.factors.scale**n))
-        shown = abridged(range(self.top + 1), _MOST_COLUMNS)
+        shown = abridged(range(self.top + 1), MOST_COLUMNS)
         yield table(
             [words("after"), *(DOTS if k is None else before(k) for k in shown)],
             rows,

@@ -6,9 +6,11 @@ from functools import partial
 from symqn.algebra.arithmetic import ONE, Value, settle
 from symqn.algebra.domain import lowest_terms
 from symqn.algebra.text import exact_text
+from symqn.model.network import with_population
 from symqn.model.stations import Delay, Station
 from symqn.model.workloads import Open
-from symqn.present.derivation.board import MOST_ROWS, Board, table, terms
+from symqn.present.derivation.board import MOST_ROWS, Board, cell_width, table, terms
+from symqn.present.derivation.classes import ClassConstants
 from symqn.present.derivation.constants import Constants, G
 from symqn.present.derivation.notation import (
     Block,
@@ -22,13 +24,14 @@ from symqn.present.derivation.notation import (
     total,
     words,
     worked,
+    written,
 )
 from symqn.solvers.bcmp.analysis import BcmpAnalysis
 from symqn.solvers.closed import ClosedAnalysis
 from symqn.solvers.formulas import FormulaAnalysis
 from symqn.solvers.levels import MixAnalysis, SemiclosedAnalysis
 from symqn.solvers.markov.chain import ChainView, state_label
-from symqn.solvers.measures import Measures
+from symqn.solvers.measures import Measures, solved_like
 from symqn.solvers.product_form import mean_time
 from symqn.solvers.questions.growth import Growth
 
@@ -63,16 +66,19 @@ def _closed(board: Board) -> Iterator[Block]:
     if not jobs:
         yield Paragraph("Without jobs, every measure is 0.")
         return
-    whole = number(measures.G())
+    if measures.method == "mva":
+        yield from _last_step(board)
+        return
+
+    def constant(n: int) -> Math:
+        return written(measures.G(n), G(n))
 
     def term(demand: Value, k: int) -> Math:
-        return number(demand) ** number(k) * number(measures.G(jobs - k))
+        return number(demand) ** number(k) * constant(jobs - k)
 
+    whole = constant(jobs)
     yield worked(
-        X,
-        G(jobs - 1) / G(jobs),
-        number(measures.G(jobs - 1)) / whole,
-        result=board.chain_rate(name),
+        X, G(jobs - 1) / G(jobs), constant(jobs - 1) / whole, result=board.chain_rate(name)
     )
     yield from (board.utilization(station, name) for station, _ in board.visited())
     for station, _ in board.visited():
@@ -93,21 +99,67 @@ def _closed(board: Board) -> Iterator[Block]:
             )
             yield worked(letter("Q", station.name), formula, *filled, result=length)
         elif jobs <= _LONGEST_SUM:
-            yield Equation(
-                [
-                    letter("P", station.name)("k"),
-                    letter("f", station.name)("k")
-                    * letter("G", f"without {station.name}")(f"{jobs}-k")
-                    / G(jobs),
-                ]
-            )
-            yield board.mean_of_marginal(station)
+            yield from _distribution(board, station, str(jobs))
         else:
             yield worked(
                 letter("Q", station.name),
                 summation("k", letter("k") * letter("P", station.name)("k")),
                 result=length,
             )
+
+
+def _last_step(board: Board) -> Iterator[Block]:
+    """Mean value analysis has the measures in its last row."""
+    measures, jobs, (name,) = board.measures, board.analysis.population, board.classes
+    rate, fewer = (
+        board.chain_rate(name),
+        solved_like(measures, with_population(board.network, jobs - 1)),
+    )
+    r, cycle = letter("R", "i"), measures.response_time()
+    for station, _ in board.visited():
+        demand, time = letter("D", station.name), measures.residence_time(station.name)
+        if station.speeds is None and station.servers == 1 and not isinstance(station, Delay):
+            formula = demand * (number(1) + letter("Q", station.name)(jobs - 1))
+            filled = number(board.loads.demands[station.name, name]) * (
+                number(1) + number(fewer.queue_length(station.name))
+            )
+            yield worked(letter("R", station.name), formula, filled, result=time)
+        else:
+            yield worked(letter("R", station.name), result=time)
+    thinking = number(board.loads.think_time((name,)))
+    yield worked(
+        X,
+        N / (words("think time") + summation("i", r)),
+        number(jobs) / (thinking + number(cycle)),
+        result=rate,
+    )
+    for station, _ in board.visited():
+        yield board.utilization(station, name)
+        yield worked(
+            letter("Q", station.name),
+            X * letter("R", station.name),
+            written(rate, X) * number(measures.residence_time(station.name)),
+            result=measures.queue_length(station.name),
+        )
+
+
+def _distribution(board: Board, station: Station, jobs: str) -> Iterator[Block]:
+    """From the station's own weights f, and G of the other stations. K jobs are a sum over K."""
+    analysis, name, k = board.analysis, station.name, letter("k")
+    f, rest, chance = letter("f", name), letter("G", f"without {name}"), letter("P", name)
+    formula = f(k) * rest(f"{jobs}-k") / G(jobs)
+    yield Equation(
+        [chance(k), summation("K", letter("P")("K") * formula) if jobs == "K" else formula]
+    )
+    factors, marginal = analysis.factors, board.measures.marginal(name)
+
+    def row(n: int) -> list[Math]:
+        parts = factors.weight(name, n), analysis.table.at(n, (name,))
+        unscaled = (board.shown(x / factors.scale**n, factors.domain, cell_width(3)) for x in parts)
+        return [number(n), *unscaled, number(marginal[n], cell_width(3))]
+
+    yield table([k, f(k), rest(k), chance(k)], range(len(marginal)), row)
+    yield board.mean_of_marginal(station)
 
 
 def _at_delay(board: Board, station: Station, job_class: str) -> Equation:
@@ -158,7 +210,9 @@ def _levels(board: Board) -> Iterator[Block]:
         X, summation("K", letter("P")(k) * (G("K-1") / G(k))), filled, result=board.chain_rate(name)
     )
     yield from (board.utilization(station, name) for station, _ in board.visited())
-    yield from (board.mean_of_marginal(station) for station, _ in board.visited())
+    yield Paragraph("f(k) is a station's D^k over the product of its first k speeds.")
+    for station, _ in board.visited():
+        yield from _distribution(board, station, "K")
     if isinstance(analysis, SemiclosedAnalysis):
         yield worked(
             words("lost"),
@@ -219,18 +273,16 @@ def _product_form(board: Board) -> Iterator[Block]:
                 f"So the network is stable if {' and '.join(map(exact_text, measures.conditions))}."
             )
     if analysis.chains:
-        yield from _closed_chains(board, bool(opened))
+        yield from ClassConstants(board, bool(opened)).steps()
     yield Heading("Measures")
     if not analysis.chains:
         yield Paragraph(
             "Each station behaves as if it stood alone, with Poisson arrivals. The throughput X "
             "is the arrival rate."
         )
-    else:
-        yield Paragraph(
-            "G'[i] is G with the series of station i replaced by its derivative. For a single "
-            "server that is one more copy of it."
-        )
+        for station in board.stations:
+            if station.servers != 1:
+                yield from _erlangs_formula(board, station)
     for station, name in board.visited():
         yield board.utilization(station, name)
         if isinstance(station, Delay):
@@ -241,35 +293,6 @@ def _product_form(board: Board) -> Iterator[Block]:
                 if analysis.chains
                 else _open_queue(board, station, name)
             )
-
-
-def _closed_chains(board: Board, mixed: bool) -> Iterator[Block]:
-    analysis = board.analysis
-    yield Heading("The normalizing constant")
-    how = {
-        "convolution": "Buzen's recurrence over the lattice of populations",
-        "linear-forms": "expanding the product of one linear form for each class",
-        "mva": "mean value analysis, as a smaller population's G over a throughput",
-    }[board.measures.method]
-    yield Paragraph(
-        "G(N) is a coefficient of a product of one power series for each station, with a "
-        f"variable for each closed class. It is found by {how}. N - 1[c] is the population with "
-        "one job fewer in class c."
-        + " Open jobs slow the closed ones down: a single server's demands are divided by 1 - ρ."
-        * mixed
-    )
-    if mixed:
-        yield Paragraph("G here is the closed classes' alone, without the open classes' factor.")
-    whole = analysis.exact(analysis.base.whole)
-    yield worked(G(N), G(*analysis.population), result=whole)
-    for chain, fewer in list(zip(analysis.chains, analysis.base.fewer, strict=True))[:MOST_ROWS]:
-        formula = G(N - letter("1", chain[0])) / G(N)
-        yield worked(
-            letter("X", board.tag(chain[0])),
-            formula,
-            number(analysis.exact(fewer)) / number(whole),
-            result=board.chain_rate(chain[0]),
-        )
 
 
 def _queue_with_classes(board: Board, station: Station, job_class: str) -> Equation:
@@ -305,6 +328,42 @@ def _queue_with_classes(board: Board, station: Station, job_class: str) -> Equat
     )
 
 
+def _erlangs_formula(board: Board, station: Station) -> Iterator[Block]:
+    """The chance to find every server busy."""
+    load = board.analysis.exact(board.analysis.load(station, None))
+    empty, rho, c, k = (
+        letter("P", station.name)(0),
+        letter("ρ", station.name),
+        letter("c"),
+        letter("k"),
+    )
+    servers, chance = number(station.servers), board.measures.probability({station.name: 0})
+
+    def poisson(mean: Math, count: Math) -> Math:
+        return mean**count / Math(f"{count.text}!", f"{count.tex}!")
+
+    def all_busy(mean: Math, count: Math) -> Math:
+        return poisson(mean, count) * (count / (count - mean))
+
+    fewer = terms(range(station.servers), lambda n: poisson(number(load), number(n)))
+    yield worked(
+        empty,
+        number(1) / (summation("k<c", poisson(rho, k)) + all_busy(rho, c)),
+        number(1) / (fewer + all_busy(number(load), servers)),
+        result=chance,
+    )
+    yield worked(
+        _all_busy(station),
+        all_busy(rho, c) * empty,
+        all_busy(number(load), servers) * number(chance),
+        result=board.measures.at_least(station.name, station.servers),
+    )
+
+
+def _all_busy(station: Station) -> Math:
+    return letter("P", station.name)(Math("n >= c", r"n \ge c"))
+
+
 def _open_queue(board: Board, station: Station, job_class: str) -> Equation:
     tag, rho = board.tag(job_class), letter("ρ", station.name)
     if station.speeds is not None:
@@ -314,9 +373,9 @@ def _open_queue(board: Board, station: Station, job_class: str) -> Equation:
     mine = rho if tag is None else letter("λ", tag) * letter("D", station.name, tag)
     if station.servers == 1:
         formula, filled = mine / (number(1) - rho), number(own) / (number(1) - number(load))
-    else:  # Erlang's C formula is the chance to find every server busy
+    else:
         waiting = board.measures.at_least(station.name, station.servers)
-        formula = mine * (number(1) + Math("P(n >= c)", r"P(n \ge c)") / (letter("c") - rho))
+        formula = mine * (number(1) + _all_busy(station) / (letter("c") - rho))
         filled = number(own) * (
             number(1) + number(waiting) / (number(station.servers) - number(load))
         )

@@ -106,6 +106,12 @@ def number(value: Value | int, longest: int = _SHORT_FORMULA) -> Math:
     return Math(decimal, decimal_tex(decimal), PRODUCT if "e" in decimal else ATOM, rounded=True)
 
 
+def written(value: Value, name: Math) -> Math:
+    """The value, or its name where it is too long."""
+    shown = number(value)
+    return name if shown.elided else shown
+
+
 def total(terms: Iterable[Math]) -> Math:
     first, *others = list(terms) or [number(0)]
     return sum(others, first)

@@ -166,10 +166,13 @@ class BcmpAnalysis(Analysis):
     def normalized(self, station: Station, series: Series, load: Element) -> Series:
         return self.centres[station].around(series, load).times(1 / self._height(station))
 
-    def terms(self, without: Collection[Station] = ()) -> list[Term]:
+    def terms(
+        self, without: Collection[Station] = (), among: Iterable[Station] | None = None
+    ) -> list[Term]:
         """The factors of the generating function, with one copy of some stations left out."""
         terms = [self._thinking]
-        for station in self.network.stations if self.chains else ():
+        stations = self.network.stations if among is None else among
+        for station in stations if self.chains else ():
             own, copies = self._own(station), station.copies - (station in without)
             if is_few(copies):
                 terms += [own] * copies
