@@ -1,6 +1,5 @@
 """`solve`, and the `Solution` that it returns: the measures, joined with their display."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from symqn.algebra.arithmetic import Expr, Value
@@ -102,8 +101,9 @@ class Solution(Measures):
         """The exact derivative and elasticity of a measure, given by name with its arguments.
 
         The parameter is one of: a station's `demand`, `time` or `rate`; the `routing` probability
-        (from, to), which the rest of its row gives up in proportion, or (from, to, instead of);
-        the `workload`'s "think_time" or "rate"; a `symbol`. `of_class` is the parameter's class.
+        (from, to), which the rest of its row gives up in proportion, or (from, to, instead of),
+        where arrivals come from None; the `workload`'s "think_time" or "rate"; a `symbol`.
+        `of_class` is the parameter's class.
 
         >>> import symqn as qn
         >>> qn.solve(qn.Network.from_demands([2, 1], 2)).sensitivity("throughput", demand="s1")
@@ -252,12 +252,10 @@ def solve(network: Network, *, method: str = "auto", digits: int | None = None) 
     return Solution(network, method, digits)
 
 
-def export(
-    formulas: Value | Mapping[str, Value], language: str = "latex", *, name: str = "measure"
-) -> str:
-    """A formula, or several by name, as "latex" or as a "python" or "c" function called `name`.
+def export(formulas: Any, language: str = "latex", *, name: str = "measure") -> str:
+    """A formula, or several in a list or by name, as "latex", "python" or "c".
 
-    The function's parameters are the symbols in alphabetical order.
+    The code is a function called `name`, whose parameters are the symbols in alphabetical order.
 
     >>> import symqn as qn
     >>> print(qn.export(qn.solve(qn.load("mm1")).queue_length("server"), "c"))

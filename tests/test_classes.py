@@ -69,10 +69,10 @@ def test_mean_value_analysis_equals_convolution(seed):
 def test_mean_value_analysis_of_symbols_needs_no_convolution(monkeypatch):
     network = qn.Network.from_demands({"a": {"x": "p", "y": 2}, "b": "q"}, {"x": 2, "y": 1}, 3)
     expected = qn.solve(network).queue_length("a", job_class="y")
+    assert "mean value analysis" in str(qn.explain(network, method="mva"))
     monkeypatch.delattr(lattice, "through_queue")
     sol = qn.solve(network, method="mva")
     assert (sol.method, sol.queue_length("a", job_class="y")) == ("mva", expected)
-    assert "mean value analysis" in str(qn.explain(network, method="mva"))
 
 
 def test_classes_on_disjoint_stations_are_independent():

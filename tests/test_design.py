@@ -1,4 +1,5 @@
 import ctypes
+import math
 import platform
 import random
 import runpy
@@ -11,6 +12,7 @@ import pytest
 import sympy
 
 import symqn as qn
+from symqn.solvers import tables
 from tests.support import cli, random_closed, refused, same
 
 x, N = sympy.symbols("x N")
@@ -262,3 +264,70 @@ def test_exported_code_outlasts_the_range_of_its_parts(language):
         assert function(n, time, 10) == pytest.approx(
             sol.subs(N=n, S=time, Z=10).throughput(), rel=1e-9
         )
+
+
+def test_exported_python_survives_high_powers_and_nearly_equal_demands():
+    def exported(formula):
+        Path("out.py").write_text(qn.export(formula, "python", name="f"))
+        return runpy.run_path("out.py")["f"]
+
+    sol = qn.solve(qn.Network.from_demands(["x", "y"], 120))
+    assert exported(sol.throughput())(0.001, 0.002) == pytest.approx(500, rel=1e-15)
+    four = qn.solve(qn.Network.from_demands(list("abcd"), N)).queue_length("s1")
+    assert exported(four)(8, *(1 + i * 2.0**-52 for i in range(4))) == pytest.approx(2, rel=1e-12)
+    chances = qn.solve(qn.Network.from_demands(["x", 1], 1)).marginal("s1")
+    assert exported(chances)(3) == {"0": 0.25, "1": 0.75}
+
+
+@pytest.mark.skipif(
+    not shutil.which("cc") or platform.machine() != "x86_64", reason="needs a wide long double"
+)
+def test_exported_c_gives_nan_rather_than_noise():
+    sol = qn.solve(qn.Network.from_demands(["a", "b"], N))
+    length = compiled(sol.queue_length("s1"))
+    assert length(2, 2, 1) == pytest.approx(10 / 7, rel=1e-14)
+    assert all(math.isnan(length(10, a, 0.3)) for a in (0.3, 3 * 0.1, 0.3000000001))
+
+
+def test_one_named_class_is_like_an_unnamed_one():
+    named = qn.Network.from_demands({"a": {"c": 1}, "b": {"c": 2}}, {"c": 3})
+    plain = qn.Network.from_demands({"a": 1, "b": 2}, 3)
+    assert qn.solve(named).bounds() == qn.solve(plain).bounds()
+    assert qn.solve(named).limit("queue_length", "a") == 1
+    assert qn.flow_equivalent(named, population=2) == qn.flow_equivalent(plain, population=2)
+
+
+@pytest.mark.parametrize("digits", [None, 25])
+@pytest.mark.parametrize(
+    "parameter", [{"demand": "a"}, {"rate": "b"}, {"time": "c"}, {"workload": "think_time"}]
+)
+def test_sensitivities_by_partial_fractions_equal_those_by_convolution(
+    parameter, digits, monkeypatch
+):
+    stations = [qn.Queue("a", time=2), qn.Queue("b", time=5, servers=3), qn.Delay("c", time=1)]
+    sol = qn.solve(qn.Network(stations, qn.Closed(12, think_time=7)), digits=digits)
+
+    def slopes():
+        found = [sol.sensitivity("queue_length", name, **parameter).derivative for name in "abc"]
+        return list(map(float, found)) if digits else found
+
+    monkeypatch.setattr(tables.Convolution, "seconds", lambda _: 0)
+    expected = slopes()
+    monkeypatch.setattr(tables.Convolution, "seconds", lambda _: math.inf)
+    assert slopes() == expected
+
+
+def test_design_questions_at_a_huge_population():
+    sol = qn.solve(qn.Network.from_demands([1, 0.5], 10**9), digits=30)
+    assert float(sol.sensitivity("queue_length", "s2", demand="s2").derivative) == 4  # 1/(1 - ρ)²
+    assert sol.largest_population(10**9).value == 10**9 - 1
+    with refused(qn.LimitError, "Lower the population"):
+        sol.marginal("s1")
+
+
+def test_the_sensitivity_to_an_entry_probability():
+    servers = [qn.Queue("fast", rate=4), qn.Queue("slow", rate=2)]
+    sol = qn.solve(qn.Network(servers, qn.Open(3, entry={"fast": "p", "slow": "1 - p"}), {}))
+    slope = sol.subs(p=0.5).sensitivity("response_time", routing=(None, "fast")).derivative
+    assert slope == sol.response_time().diff("p").subs("p", sympy.S.Half)
+    assert "every valid p" in str(sol.reach("p", "throughput", target=3))

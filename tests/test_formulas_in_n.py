@@ -166,3 +166,11 @@ def test_equal_irrational_demands_in_two_spellings():
 def test_thousands_of_equal_queues():
     sol = qn.solve(qn.Network([qn.Queue("q", demand=1, copies=10_000)], qn.Closed(N)))
     assert sol.utilization("q") == N / (N + 9999)
+
+
+def test_rates_and_decimals_give_plain_powers():
+    def utilization(*demands):
+        return str(qn.solve(qn.Network.from_demands(demands, "N")).utilization("s1"))
+
+    assert utilization("1/m", "1/l") == "l*(l**N - m**N)/(l**(N + 1) - m**(N + 1))"
+    assert utilization(0.25, 0.1) == "5*(-2**N + 5**N)/(-2**(N + 1) + 5**(N + 1))"

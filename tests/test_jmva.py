@@ -204,6 +204,7 @@ def test_bad_files(options, words):
         qn.load(written(**options))
 
 
+@pytest.mark.filterwarnings("ignore:JMVA has no think time")
 def test_a_written_file_means_the_same():
     stations = [
         qn.Queue('<a & "b">', time=0.5, copies=2),
@@ -237,3 +238,17 @@ def test_a_rounding_is_reported():
 def test_what_the_format_cannot_hold_is_not_written(name, word):
     result = cli("convert", name, "m.jmva")
     assert (result.exit_code, word in result.stderr, os.listdir()) == (2, True, [])
+
+
+def test_a_think_time_is_written_with_a_warning():
+    with pytest.warns(UserWarning, match="response time"):
+        qn.save(qn.Network.from_demands([1], 2, think_time=3), "m.jmva")
+
+
+def test_a_list_of_times_is_never_extended():
+    qn.save(qn.Network([qn.Queue("a", time=1, speeds=[1, 2, 4])], qn.Closed(3)), "m.jmva")
+    network = qn.load("m.jmva")
+    table = qn.sweep(network, population=[2, 3, 4], measures=["throughput"])
+    assert (table["throughput"], "3 jobs" in table.points[2].problem) == ([2, 4, None], True)
+    qn.save(network, "again.jmva")
+    assert qn.load("again.jmva") == network

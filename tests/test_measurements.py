@@ -47,7 +47,7 @@ def test_stratified_utilizations_give_the_stations_measures():
 
 def test_stratified_utilizations_say_nothing_of_more_jobs():
     assert qn.solve(qn.load("stratified", population=2)).utilization("cpu") == F("0.62")
-    with refused(qn.ModelError, "more than 4 jobs"):
+    with refused(qn.ModelError, "known up to", "4 jobs", "measure"):
         qn.solve(qn.load("stratified", population=5))
 
 

@@ -71,10 +71,10 @@ class Balls(Domain):
         return element
 
     def size(self, shape: Shape) -> Size:
-        return Size(1, ctx.prec)
+        return Size(1, ctx.prec, exact=False)
 
     def joint_size(self, shapes: Sequence[Shape]) -> Size:
-        return Size(1, ctx.prec)
+        return Size(1, ctx.prec, exact=False)
 
     @staticmethod
     def multiply_series(

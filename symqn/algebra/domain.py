@@ -23,6 +23,7 @@ class Size(NamedTuple):
 
     terms: float
     bits: float
+    exact: bool = True
 
 
 class Shape(NamedTuple):
@@ -94,6 +95,11 @@ class Domain(ABC):
     def lift(self, element: Element) -> Element:
         """A ring element as a field element."""
         return element
+
+    def separates(self, symbols: Sequence[Value], values: Sequence[Value]) -> bool:
+        """Whether a model with these symbols has plain numbers to divide by: these different
+        values, and their differences."""
+        return not symbols
 
     def is_zero(self, element: Element) -> bool:
         """Whether the element is certainly zero."""

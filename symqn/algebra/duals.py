@@ -1,6 +1,7 @@
 """Dual numbers a + b ε with ε² = 0. Any kernel run on them also finds its own derivative."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
 from symqn.algebra.arithmetic import ZERO, Expr, Value, settle, substitute, symbols_of, to_sympy
@@ -107,6 +108,11 @@ class Duals(Domain):
 
     def lift(self, element: Dual) -> Dual:
         return Dual(self.base.lift(element.value), self.base.lift(element.slope))
+
+    def separates(self, symbols: Sequence[Value], values: Sequence[Value]) -> bool:
+        parts = {value_and_slope(value, self._epsilon)[0] for value in values} - {ZERO}
+        rational = all(isinstance(part, Fraction) for part in parts)
+        return set(symbols) <= {self._epsilon} and rational and len(parts) == len(values)
 
     def size(self, shape: Shape) -> Size:
         return self.base.size(

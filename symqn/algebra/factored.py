@@ -23,7 +23,13 @@ class Expressions(Domain):
         return to_sympy(value)
 
     def export(self, element: Element) -> Expr:
-        return tidy(to_sympy(element))
+        expression = to_sympy(element)
+        if expression.is_Add and expression.is_rational_function():
+            field = RationalFunctions([expression])
+            expression = min(
+                expression, factored(field, field.convert(expression)), key=sympy.count_ops
+            )
+        return tidy(expression)
 
     def size(self, shape: Shape) -> Size:
         return Size(len(shape.bases), 0)

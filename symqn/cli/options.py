@@ -16,7 +16,7 @@ from symqn.budget import LIMITS, limits
 from symqn.errors import ModelError
 from symqn.formats.disk import write_whole
 from symqn.formats.files import load
-from symqn.model.network import Network
+from symqn.model.network import Network, classes_of, sole_workload, with_workloads
 from symqn.model.workloads import Closed, Mix
 from symqn.solvers.dispatch import METHODS
 
@@ -57,6 +57,13 @@ def split_list(text: str) -> list[str]:
         else:
             entries[-1] += letter
     return [entry.strip() for entry in entries]
+
+
+def _each(texts: Iterable[str]) -> list[str]:
+    """With a=1,b=2 as two assignments."""
+    return [
+        part for text in texts for part in (split_list(text) if text.count("=") > 1 else [text])
+    ]
 
 
 def limit_option(command: Command) -> Command:
@@ -112,7 +119,7 @@ class Source:
     """MODEL and the options that change it, as typed."""
 
     def __init__(self, settings: Iterable[str], given: dict[str, Any]) -> None:
-        self.settings, self.given = assignments(settings, "--set"), given
+        self.settings, self.given = assignments(_each(settings), "--set"), given
 
     def network(self, **changes: Any) -> Network:
         return _network(**{**self.given, **changes}).subs(self.settings)
@@ -205,7 +212,7 @@ def _network(
         )
     if think_time is None and mix is None:
         return network
-    workload = network.workload
+    workload = sole_workload(network)
     if not isinstance(workload, Closed):
         raise ModelError(
             "--think-time and --mix are for a closed network of one class; "
@@ -214,6 +221,6 @@ def _network(
     if mix is not None:
         levels = assignments(split_list(mix), "--mix")
         workload = Mix(levels, think_time=workload.think_time, reference=workload.reference)
-    return network.replace(
-        workload=workload if think_time is None else workload.replace(think_time=think_time)
-    )
+    if think_time is not None:
+        workload = workload.replace(think_time=think_time)
+    return with_workloads(network, dict.fromkeys(classes_of(network), workload))

@@ -2,23 +2,25 @@
 
 import builtins
 import keyword
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.codegen import ast
 from sympy.printing.c import C99CodePrinter, known_functions_C99, reserved_words, reserved_words_c99
 from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 
-from symqn.algebra.arithmetic import Expr, Value, height, settle, to_sympy
+from symqn.algebra.arithmetic import Expr, height, settle, to_sympy
 from symqn.algebra.tex import GREEK, exact_tex, math_text
 from symqn.algebra.text import decimal_text, exact_text
 from symqn.errors import ModelError
 from symqn.names import unknown
 
+_SEVERAL = (Mapping, list, tuple)
 _RESERVED = {
     *keyword.kwlist,
     *dir(builtins),
@@ -34,6 +36,11 @@ _RESERVED = {
         "sqrtl",
         "tgammal",
         "result",
+        "first",
+        "second",
+        "i",
+        "fabsl",
+        "LDBL_EPSILON",
         "fabs",
         "upper_gamma",
         "choose",
@@ -63,13 +70,43 @@ static long double choose(long double n, long double k) {
 }
 """,
 }
-_C_RANGE = "/* Valid while each power, exp and gamma below is within the range of long double. */\n"
+_C_DOMAIN = """\
+/* Valid while each power, exp and gamma below is within the range of long double. Where the formula
+   reads nearly 0/0, as for equal demands, a tiny change of the arguments shows it and gives NAN. */
+"""
+_PYTHON_DOMAIN = "Where the formula reads 0/0, as for equal demands, it divides by zero."
+_SAFE_DEGREE = 12  # doubles hold such a power of any ordinary value
+_GUARD_DIGITS = 300  # for differences of nearly equal powers
 
 
-def _is_steep(formula: Expr) -> bool:
-    """Whether parts of it leave the range of doubles long before the whole does, as a^N does."""
-    powers = (power for power in formula.atoms(sympy.Pow) if power.exp.free_symbols)
-    return any(powers) or bool(formula.has(sympy.uppergamma, sympy.factorial, sympy.binomial))
+def _degree(formula: Expr) -> float:
+    """Bound the powers in it. Those of N leave the range of doubles long before the whole does."""
+    if formula.has(sympy.uppergamma, sympy.factorial, sympy.binomial):
+        return math.inf
+    highest: dict[Expr, float] = {}
+    for base, exponent in (power.args for power in formula.atoms(sympy.Pow)):
+        size = math.inf if exponent.free_symbols else float(abs(exponent))
+        highest[base] = max(highest.get(base, 0), size)
+    return sum(highest.values())
+
+
+def _counts(formula: Expr) -> set[Expr]:
+    """The symbols that stand for whole numbers."""
+    parts = [power.exp for power in formula.atoms(sympy.Pow)]
+    parts += [call.args[0] for call in formula.atoms(sympy.uppergamma)]
+    parts += formula.atoms(sympy.factorial, sympy.binomial, sympy.core.relational.Relational)
+    return {symbol for part in parts for symbol in part.free_symbols}
+
+
+def _named(formulas: Any) -> dict[str, Any]:
+    """The entries of mappings, lists and named tuples, however nested."""
+    if hasattr(formulas, "_asdict"):
+        formulas = formulas._asdict()
+    named: dict[str, Any] = {}
+    for key, value in formulas.items() if isinstance(formulas, Mapping) else enumerate(formulas):
+        inner: dict[Any, Any] = _named(value) if isinstance(value, _SEVERAL) else {None: value}
+        named |= {str(key) if label is None else f"{key}[{label}]": x for label, x in inner.items()}
+    return named
 
 
 class _WholeNumbers:
@@ -123,16 +160,14 @@ class _C(C99CodePrinter):  # type: ignore[misc]
         return f"tgammal({self._print(call.args[0] + 1)})"
 
 
-def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> str:
+def export(formulas: Any, language: str, name: str) -> str:
     if language not in ("latex", "python", "c"):
         raise unknown("language", language, ("latex", "python", "c"))
-    labels = [str(label) for label in formulas] if isinstance(formulas, Mapping) else None
-    values = [
-        to_sympy(value)
-        for value in (formulas.values() if isinstance(formulas, Mapping) else [formulas])
-    ]
+    named = _named(formulas) if isinstance(formulas, _SEVERAL) else None
+    labels = None if named is None else list(named)
+    values = list(map(to_sympy, [formulas] if named is None else named.values()))
     if not values or not all(isinstance(value, sympy.Expr) for value in values):
-        raise ModelError("give a formula, or a mapping from names to formulas")
+        raise ModelError("give a formula, or a list or a mapping of formulas")
     if language == "latex":
         if labels is None:
             return exact_tex(values[0])
@@ -157,7 +192,9 @@ def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> s
         [value.xreplace(hidden) for value in values], temporaries, order="none"
     )
     shown = {dummy: piecewise for piecewise, dummy in hidden.items()}
-    wide = any(map(_is_steep, values))
+    degrees = list(map(_degree, values))
+    wide = max(degrees) > _SAFE_DEGREE
+    digits = _GUARD_DIGITS + math.ceil(max(filter(math.isfinite, degrees), default=0))
     printer = _C(wide) if language == "c" else _WidePython() if wide else _Python()
 
     def code(expression: Expr) -> str:
@@ -176,7 +213,10 @@ def export(formulas: Value | Mapping[str, Value], language: str, name: str) -> s
         labels,
         wide,
     )
-    return _python(parts) if language == "python" else _c(parts)
+    if language == "python":
+        return _python(parts, digits)
+    counts = {str(symbol) for value in values for symbol in _counts(value)}
+    return _c(parts, counts, _identifier(f"{function}_wide", taken))
 
 
 class _Function(NamedTuple):
@@ -189,10 +229,11 @@ class _Function(NamedTuple):
     """Whether it computes in a wider range than doubles have."""
 
 
-def _python(function: _Function) -> str:
+def _python(function: _Function, digits: int) -> str:
     name, parameters, steps, results, labels, wide = function
     lines = ["import mpmath" if wide else "import math", "", ""]
-    lines += ["@mpmath.workdps(50)"] * wide + [f"def {name}({', '.join(parameters)}):"]
+    lines += [f"@mpmath.workdps({digits})"] * wide + [f"def {name}({', '.join(parameters)}):"]
+    lines += [f'    """{_PYTHON_DOMAIN}"""'] * wide
     lines += [f"    {p} = mpmath.mpmathify({p})" for p in parameters if wide]
     lines += [f"    {t} = {code}" for t, code in steps]
     results = [f"float({code})" if wide else code for code in results]
@@ -202,21 +243,48 @@ def _python(function: _Function) -> str:
     return "\n".join([*lines, "    return {", *entries, "    }"])
 
 
-def _c(function: _Function) -> str:
-    name, parameters, steps, results, labels, wide = function
-    declared = [f"double {parameter}" for parameter in parameters]
-    body = [f"    const {'long ' * wide}double {t} = {code};" for t, code in steps]
-    if labels is None:
-        head = f"double {name}({', '.join(declared) or 'void'}) {{"
-        body.append(f"    return {results[0]};")
-    else:
-        head = f"void {name}({', '.join([*declared, f'double result[{len(results)}]'])}) {{"
-        for i, (label, code) in enumerate(zip(labels, results, strict=True)):
-            comment = re.sub(r"[^\w ()=.,-]", "_", label)
-            body.append(f"    result[{i}] = {code}; /* {comment} */")
-    text = _C_RANGE * wide + "\n".join([head, *body, "}"])
+def _c(function: _Function, counts: set[str], inner: str) -> str:
+    if not function.wide:
+        return f"#include <math.h>\n\n{_c_function(function, 'double')}"
+    name, parameters, _, results, labels, _ = function
+    wide = function._replace(name=inner, labels=labels or [name])
+    text = f"static {_c_function(wide, 'long double')}"
+    moved = [
+        p if p in counts else f"{p}*(1 + {37 * i * i}*LDBL_EPSILON)"
+        for i, p in enumerate(parameters, 1)
+    ]
+    kept = "fabsl(first[i] - second[i]) <= 1e-9*fabsl(first[i]) ? first[i] : NAN"
+    checked = [
+        _c_head(function, "double"),
+        f"    long double first[{len(results)}], second[{len(results)}];",
+        f"    {inner}({', '.join([*parameters, 'first'])});",
+        f"    {inner}({', '.join([*moved, 'second'])});",
+        f"    return {kept.replace('[i]', '[0]')};"
+        if labels is None
+        else f"    for (int i = 0; i < {len(results)}; i++)\n        result[i] = {kept};",
+        "}",
+    ]
     helpers = [source for helper, source in _C_HELPERS.items() if f"{helper}(" in text]
-    return "\n".join(["#include <math.h>\n", *helpers, text])
+    includes = "#include <float.h>\n#include <math.h>\n"
+    return "\n".join([includes, *helpers, text, "", _C_DOMAIN + "\n".join(checked)])
+
+
+def _c_head(function: _Function, kind: str) -> str:
+    declared = [f"{kind} {parameter}" for parameter in function.parameters]
+    if function.labels is None:
+        return f"{kind} {function.name}({', '.join(declared) or 'void'}) {{"
+    declared.append(f"{kind} result[{len(function.results)}]")
+    return f"void {function.name}({', '.join(declared)}) {{"
+
+
+def _c_function(function: _Function, kind: str) -> str:
+    body = [f"    const {kind} {t} = {code};" for t, code in function.steps]
+    if function.labels is None:
+        body.append(f"    return {function.results[0]};")
+    for i, (label, code) in enumerate(zip(function.labels or (), function.results, strict=False)):
+        comment = re.sub(r"[^\w ()=.,-]", "_", label)
+        body.append(f"    result[{i}] = {code}; /* {comment} */")
+    return "\n".join([_c_head(function, kind), *body, "}"])
 
 
 def _identifier(name: str, taken: set[str]) -> str:

@@ -11,7 +11,8 @@ from symqn.algebra.text import decimal_text, exact_text
 class Answer:
     """True if a value exists. Then `value` is exact, and `measure` is the measure there.
 
-    `others` are further values that meet the same target. If none exists, `reason` says why.
+    `others` are further values that meet the same target. If none exists, or any value
+    would do, `reason` says so.
 
     >>> import symqn as qn
     >>> print(qn.solve(qn.load("mm1")).subs(mu=2).maximize("lambda", "throughput"))
@@ -33,4 +34,7 @@ class Answer:
             return f"None exists: {self.reason}."
         exact = exact_text(self.value)
         shown = exact if exact == str(self.decimal) else f"{exact} = {self.decimal}"
-        return f"{shown}, where the measure is {decimal_text(self.measure)}"
+        return (
+            f"{shown}, where the measure is {decimal_text(self.measure)}"
+            + f"; {self.reason}" * bool(self.reason)
+        )

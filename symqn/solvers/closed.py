@@ -168,10 +168,8 @@ class ClosedAnalysis(ProductForm):
             raise ModelError(
                 f"method {request.method!r} finds G at one population alone; use 'convolution'"
             )
-        if (
-            len(self.levels) > 1 or self.network.symbols
-        ):  # differences of symbols make long formulas
-            kinds = kinds[:1]
+        if len(self.levels) > 1 or not factors.is_numeric(list(self.network.symbols.values())):
+            kinds = kinds[:1]  # differences of symbols make long formulas
         chosen: Coefficients = min(
             (kind(factors, self.population) for kind in kinds), key=lambda way: way.seconds()
         )

@@ -39,6 +39,8 @@ def megabytes(size: Size) -> float:
 
 
 def advice(size: Size) -> str:
+    if not size.exact:
+        return "Lower the population"
     return NUMERIC_ADVICE if size.terms <= 1 else SYMBOLIC_ADVICE
 
 

@@ -1,10 +1,12 @@
 """A closed network's measures as formulas in a symbolic population."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 from itertools import groupby
 from typing import Any
 
 import sympy
+from flint import fmpz
 
 from symqn.algebra.arithmetic import Expr, symbols_of, to_sympy
 from symqn.algebra.domain import Element, lowest_terms
@@ -33,6 +35,7 @@ from symqn.solvers.tables import Without
 from symqn.solvers.traffic import Loads
 
 _FEW_QUEUES = 20
+_SMALL_BASE = 20
 
 
 def endless_factors(loads: Loads, *others: Expr) -> Factors:
@@ -78,10 +81,23 @@ class FormulaAnalysis(ProductForm):
         self.domain = Expressions()
         assert isinstance(self.factors.domain, RationalFunctions)
         self._field = self.factors.domain
+        self._clear_denominators()
         self._n = self._field.convert(self.population)
         self._irregular = 0
         """No formula made so far is wrong above this population."""
         self._expansion = None if self._takes_binomial_form() else self._expand()
+
+    def _clear_denominators(self) -> None:
+        """Powers of λ and μ read better than those of 1/μ and 1/λ, and 2 and 5 than 0.1 and 1/4."""
+        poles = list(self.factors.distinct_poles().values())
+        if not poles or len(poles) + (self.factors.delay() is not None) == 1:
+            return
+        cleared, multiple = self._field.clear(poles)
+        numbers = [x for polynomial in cleared for x in polynomial.coeffs()]
+        whole = reduce(fmpz.lcm, (x.q for x in numbers))
+        small = all(p.is_constant() for p in cleared) and max(numbers) * whole <= _SMALL_BASE
+        if small or multiple != 1:
+            self.factors.rescale(multiple * whole)
 
     def _takes_binomial_form(self) -> bool:
         """Whether the queues are all equal, and too many (or a symbol) to multiply out."""
@@ -232,11 +248,13 @@ class FormulaAnalysis(ProductForm):
         return self.adopt(total) * g if total else sympy.S.Zero
 
     def normalizer(self, population: Mapping[str, int] | None) -> Expr:
-        return self.coefficient()
+        return self.coefficient() / self.adopt(self.factors.scale) ** self.population
 
     def marginal(self, station: Station, job_class: str | None) -> Formula:
         """P(k) = f(k) G(N - k, without the station) / G(N)."""
         k, n = fresh_symbol("k", self.network.symbols), self.population
+        if self.factors.copies == {station.name: 1}:
+            return Formula(sympy.Piecewise((1, sympy.Eq(k, n)), (0, True)))
         if self._expansion is None:
             m = self.adopt(self._field.zero + sum(self.factors.copies.values()))
             chance = sympy.binomial(n - k + m - 2, n - k) / sympy.binomial(n + m - 1, n)
@@ -257,7 +275,8 @@ class FormulaAnalysis(ProductForm):
         return sympy.Piecewise(*pieces, (general, True))
 
     def _weight(self, station: Station, k: Expr) -> Expr:
-        name, demand = station.name, to_sympy(self.loads.demand(station.name, self.loads.chains[0]))
+        name, given = station.name, self.loads.demand(station.name, self.loads.chains[0])
+        demand = self.adopt(self._field.convert(given) * self.factors.scale)
         if demand == 0:
             return sympy.Piecewise((1, sympy.Eq(k, 0)), (0, True))
         if isinstance(station, Delay):

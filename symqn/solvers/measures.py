@@ -94,11 +94,7 @@ class Measures:
         if isinstance(workload, Semiclosed):
             jobs = integer(n, "n")
             if jobs > workload.high:
-                return self._like(
-                    self._network.replace(
-                        workload=Semiclosed(0, low=jobs, high=jobs, entry=workload.entry)
-                    )
-                ).G(jobs)
+                return self.with_workload(rate=0, low=jobs, high=jobs).G(jobs)
             return self._ask(lambda a: a.normalizer({"": jobs}))
         if isinstance(n, list | tuple):
             closed = [

@@ -8,6 +8,7 @@ from flint import arb, ctx, fmpz
 
 from symqn.algebra.arithmetic import capped
 from symqn.algebra.domain import Element, Shape, Size
+from symqn.algebra.duals import Dual
 from symqn.algorithms.poles import with_delay
 from symqn.budget import require
 from symqn.errors import ModelError
@@ -108,8 +109,12 @@ class PartialFractions(Coefficients):
         return Row(list(map(mul, leads, large)), divisor)
 
 
-def _ball_with_delay(a: arb, delay: arb, n: int) -> arb:
+def _ball_with_delay(a: Element, delay: Element, n: int) -> Element:
     """The sum of a^(n-k) delay^k / k! is a^n exp(x) Γ(n+1, x) / n! with x = delay / a."""
+    if isinstance(a, Dual):  # the sum is homogeneous, and its slope by the delay is the one before
+        whole, before = (_ball_with_delay(a.value, delay.value, m) for m in (n, max(n - 1, 0)))
+        by_pole = (whole * n - before * delay.value) / a.value
+        return Dual(whole, (by_pole * a.slope + before * delay.slope) * min(n, 1))
     x = delay / a
     ball = a**n * x.exp() * x.gamma_upper(n + 1, regularized=1)
     if ball.rel_accuracy_bits() > ctx.prec // 2:

@@ -55,6 +55,21 @@ def can_fill(loads: Loads, station: Station) -> bool:
     return most is None or most > whole(station, "capacity")
 
 
+def ends_with_its_speeds(station: Station) -> bool:
+    """Whether the capacity marks the end of a list that was measured or computed only so far."""
+    return isinstance(station.speeds, tuple) and len(station.speeds) == station.capacity
+
+
+def _check_speeds_reach(loads: Loads, station: Station) -> None:
+    kept = any(not isinstance(loads.classes[name], Open) for name in visitors(loads, station))
+    if kept and ends_with_its_speeds(station):
+        raise ModelError(
+            f"the speeds of station {station.name!r} are known up to its capacity of "
+            f"{station.capacity} jobs, and more can come; lower the population, or give (or "
+            "measure) a value for each number of jobs"
+        )
+
+
 def shares_service(loads: Loads, station: Station) -> bool:
     """Whether only each class's mean time counts. Demands alone are taken to say so."""
     if station.discipline == "ps" or (station.discipline == "lcfs-pr" and station.servers == 1):
@@ -68,6 +83,7 @@ def obstacles(loads: Loads) -> Iterator[str]:
         yield "stations complete in the same slot"
     for station in loads.network.stations:
         if can_fill(loads, station):
+            _check_speeds_reach(loads, station)
             yield f"station {station.name!r} has a finite capacity"
         if station.service is None and len(loads.classes) == 1:
             continue

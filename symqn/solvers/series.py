@@ -141,9 +141,19 @@ class Factors:
         """The station's pole in the model's own terms, if it has one."""
         return self._roots.get(name)
 
-    @memo
     def distinct_poles(self) -> dict[Value, Element]:
         return {root: self._pole[name] for name, root in self._roots.items()}
+
+    def is_numeric(self, symbols: Sequence[Value]) -> bool:
+        """Whether partial fractions divide only by plain numbers."""
+        groups = [list(self.distinct_poles()), *([delay] for delay in self._delays.values())]
+        return all(self.domain.separates(symbols, group) for group in groups)
+
+    def rescale(self, factor: Element) -> None:
+        """Multiply `scale`, before any series is made."""
+        self.scale *= factor
+        for elements in (self._demand, self._pole, self._delay):
+            elements.update({name: element * factor for name, element in elements.items()})
 
     def size(self, population: int) -> Size:
         """Estimate G at a population, before any of it is computed."""

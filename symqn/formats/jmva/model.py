@@ -110,6 +110,12 @@ class JmvaModel:
                 f"station {name!r} serves classes of unequal priority, which has no product form; "
                 "give them one priority, or make it a listation"
             )
+        if centre.tag == "holstation" and len({tuple(centre.times[c]) for c in used}) > 1:
+            warnings.warn(
+                f"station {name!r} has equal priorities and times that differ by class; as in "
+                "JMVA it is solved as processor sharing, which first come, first served is not",
+                stacklevel=1,
+            )
         work: dict[str, Any] = {
             "time": {c: times[0] for c, times in centre.times.items()},
             "visits": centre.visits,
@@ -119,7 +125,9 @@ class JmvaModel:
         work["discipline"] = "ps" if len(self.classes) > 1 else "fcfs"
         if all(len(centre.times[c]) == 1 for c in used):
             return Queue(name, servers=centre.servers, **work)
-        return Queue(name, speeds=_speeds(name, {c: centre.times[c] for c in used}), **work)
+        speeds = _speeds(name, {c: centre.times[c] for c in used})
+        closed = all(job_class.closed for job_class in self.classes.values())
+        return Queue(name, speeds=speeds, capacity=len(speeds) if closed else None, **work)
 
 
 def _speeds(name: str, lists: Mapping[str, Sequence[Value]]) -> list[Value]:

@@ -56,8 +56,13 @@ def read_jmva(path: PathLike) -> JmvaModel:
 
 
 def _parse(path: PathLike) -> Element:
+    text = _text(path)
+    variables = set(re.findall(r"\$(\w+)", text))
+    for name in sorted(variables):
+        if name[0].isdigit() and f"x{name}" in variables:
+            raise ModelError(f"${name} and $x{name} would be one symbol; rename one")
     try:
-        root = fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", _text(path)), forbid_dtd=True)
+        root = fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
     except DefusedXmlException:
         raise ModelError(
             "it declares a DTD or entities, which no JMVA file needs; remove the DOCTYPE"

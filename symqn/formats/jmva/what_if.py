@@ -123,6 +123,10 @@ def _applied(model: JmvaModel, block: WhatIf, value: Value) -> JmvaModel:
     station = block.station or _thinking_station(model, block)
     centre = model.centres[station]
     if kind == "servers":
+        if centre.tag == "delaystation" or any(times[1:] for times in centre.times.values()):
+            raise ModelError(
+                f"whatIf cannot change the servers of {station!r}, a delay or a list of times"
+            )
         return _noting(model, centre.servers, value).with_centre(station, servers=value)
     times = dict(centre.times)
     for name in model.classes if block.job_class is None else [block.job_class]:

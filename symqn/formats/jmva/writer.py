@@ -12,7 +12,7 @@ from symqn.errors import ModelError
 from symqn.model.network import Network, is_rational
 from symqn.model.stations import Delay, Station, speed, visit_time
 from symqn.model.workloads import Closed, Open
-from symqn.solvers.product_form import mean_time, obstacles
+from symqn.solvers.product_form import can_fill, ends_with_its_speeds, mean_time, obstacles
 from symqn.solvers.traffic import Loads
 
 _SCHEMA = {
@@ -34,6 +34,12 @@ def jmva_text(network: Network) -> str:
         more = f", and {len(writer.rounded) - 5} more" if len(writer.rounded) > 5 else ""
         warnings.warn(
             f"JMVA holds decimals, so these are rounded: {', '.join(writer.rounded[:5])}{more}",
+            stacklevel=3,
+        )
+    if any(getattr(workload, "think_time", 0) for workload in loads.classes.values()):
+        warnings.warn(
+            "JMVA has no think time, so it becomes a delay station, which the system's response "
+            "time then includes",
             stacklevel=3,
         )
     indent(root)
@@ -58,12 +64,20 @@ def _losses(loads: Loads) -> Iterator[str]:
     for station in network.stations:
         if station.service is not None:
             yield f"the service distribution of station {station.name!r}"
-        if station.capacity is not None:
+        if _has_capacity(loads, station):
             yield f"the capacity of station {station.name!r}"
         if station.speeds is not None and any(isinstance(w, Open) for w in loads.classes.values()):
             yield f"the speeds of station {station.name!r}, which it holds for closed classes only"
-    if not network.symbols and not any(s.service or s.capacity for s in network.stations):
+    if not network.symbols and not any(
+        s.service or _has_capacity(loads, s) for s in network.stations
+    ):
         yield from (f"that {obstacle}" for obstacle in obstacles(loads))
+
+
+def _has_capacity(loads: Loads, station: Station) -> bool:
+    """Other than the end of its list of times, which the file has too."""
+    listed = ends_with_its_speeds(station) and not can_fill(loads, station)
+    return station.capacity is not None and not listed
 
 
 class _Writer:

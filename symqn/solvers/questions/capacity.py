@@ -5,7 +5,8 @@ from bisect import bisect_right
 from decimal import Decimal
 from fractions import Fraction
 
-from symqn.algebra.text import brief, decimal_text
+from symqn.algebra.arithmetic import Value
+from symqn.algebra.text import brief, decimal_text, to_float
 from symqn.algebra.values import nonnegative
 from symqn.errors import ModelError
 from symqn.model.network import classes_of, is_rational, with_population
@@ -18,6 +19,8 @@ from symqn.solvers.answers import Answer
 from symqn.solvers.measures import Measures, solved_like
 from symqn.solvers.product_form import obstacles
 from symqn.solvers.traffic import Loads
+
+_FEW_JOBS = 2000
 
 
 def largest_population(measures: Measures, response_time: object, job_class: str | None) -> Answer:
@@ -37,10 +40,19 @@ def largest_population(measures: Measures, response_time: object, job_class: str
         raise ModelError(f"class {name!r} switches, so it has no population of its own")
     latest = Measures(with_population(network, {name: 1}))
 
-    def time(jobs: int) -> Fraction:
+    def time(jobs: int, digits: int | None = None) -> Value:
         nonlocal latest
-        latest = solved_like(latest, with_population(network, {name: jobs}))
-        return Fraction(latest.response_time(job_class=None if name == SOLE else name))
+        model = with_population(network, {name: jobs})
+        if digits is None:
+            latest = solved_like(latest, model)
+        solved = latest if digits is None else Measures(model, digits=digits)
+        return solved.response_time(job_class=None if name == SOLE else name)
+
+    def exceeds(jobs: int) -> bool:
+        """Guaranteed digits decide, unless the two are too close."""
+        if jobs > _FEW_JOBS and abs((gap := float(time(jobs, 20)) / to_float(limit)) - 1) > 1e-13:
+            return gap > 1
+        return bool(time(jobs) > limit)
 
     queues = [
         s for s in network.stations if loads.demands[s.name, name] != 0 and not isinstance(s, Delay)
@@ -60,13 +72,17 @@ def largest_population(measures: Measures, response_time: object, job_class: str
         raise ModelError(
             "no station's speeds level off, so the search has no end; give them as a list"
         )
-    most = math.floor(min(rates, default=0) * (limit + loads.think_time((name,))))
+    think_time = loads.think_time((name,))
+    bound = min(rates, default=0) * (limit + think_time)
+    places = sum(s.copies for s in network.stations if loads.demands[s.name, name] != 0)
+    # If the jobs can all be elsewhere, the top speed is never quite reached.
+    most = math.ceil(bound) - 1 if places + bool(think_time) > 1 else math.floor(bound)
     if (
         len(loads.classes) == 1
         and all(s.speeds is None for s in queues)
         and not any(obstacles(loads))
     ):
-        jobs = bisect_right(range(1, most + 1), limit, key=time)  # the response time never falls
+        jobs = bisect_right(range(1, most + 1), False, key=exceeds)  # the response time never falls
     else:
         jobs = next((n for n in track(range(most, 0, -1), "populations") if time(n) <= limit), 0)
     if not jobs:
@@ -74,4 +90,4 @@ def largest_population(measures: Measures, response_time: object, job_class: str
             False,
             reason=f"no population is within {brief(limit)}; one job takes {decimal_text(time(1))}",
         )
-    return Answer(True, jobs, Decimal(jobs), time(jobs))
+    return Answer(True, jobs, Decimal(jobs), time(jobs, measures.digits))

@@ -136,6 +136,7 @@ class Design:
             Decimal(str(text)),
             self._curve.at(root),
             tuple(r.exact() for r in others),
+            f"every valid {self._symbol} gives the same" * self._curve.turning_points().is_zero(),
         )
 
     def _points(self, polynomial: fmpq_poly) -> list[Root]:
@@ -151,10 +152,8 @@ class Design:
         if not isinstance(goal, Fraction):
             raise ModelError(f"target = {brief(goal)} must be a rational number")
         with precision(self._bits):
-            roots = self._points(
-                self._curve.top - self._curve.bottom * fmpq(goal.numerator, goal.denominator)
-            )
-            if roots:
+            gap = self._curve.top - self._curve.bottom * fmpq(goal.numerator, goal.denominator)
+            if roots := self._points(gap):
                 return self._answer(*roots)
         return Answer(
             False, reason=f"no valid {self._symbol}{self._where()} makes the measure {brief(goal)}"

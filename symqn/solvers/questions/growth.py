@@ -10,7 +10,7 @@ from symqn.algebra.factored import factored
 from symqn.algebra.functions import RationalFunctions
 from symqn.algebra.symbols import fresh_symbol
 from symqn.errors import ModelError, UndefinedError
-from symqn.model.network import Network, is_rational, sole_workload, station_named
+from symqn.model.network import Network, is_rational, sole_workload, station_named, with_population
 from symqn.model.stations import Delay, Station, speed, steady_from
 from symqn.model.workloads import Closed, Open
 from symqn.names import unknown
@@ -35,9 +35,12 @@ class Growth:
     def __init__(self, network: Network) -> None:
         workload = sole_workload(network)
         if type(workload) is not Closed:
-            raise ModelError("this is asked of a closed network with one class")
+            raise ModelError(
+                "bottlenecks, limits and bounds follow a growing population, so they need "
+                "one closed class; otherwise compare the utilizations"
+            )
         # What has a product form for a few jobs may have none for many.
-        self.loads = Loads(network.replace(workload=workload.replace(population=10**30)))
+        self.loads = Loads(with_population(network, 10**30))
         if obstacle := next(obstacles(self.loads), None):
             raise ModelError(
                 f"{obstacle}, so there is no product form to follow as the population grows"

@@ -85,7 +85,10 @@ def flow_equivalent(
         if origin[0] in chosen
     )
     passages = lowest_terms(sum(crossings, ZERO)) or 1
-    crowded = Network(chosen.values(), Closed(10**30), simultaneous=network.simultaneous)
+    jobs = Closed(10**30 if population is None else integer(population, "population", 1))
+    crowded = Network(
+        chosen.values(), {job_class: jobs} if job_class else jobs, simultaneous=network.simultaneous
+    )
     if obstacle := next(obstacles(Loads(crowded)), None):
         raise ModelError(f"{obstacle}, so no one station is equivalent to these")
     demands = {
@@ -99,6 +102,6 @@ def flow_equivalent(
     speeds = _ShortCircuit(subnetwork, time)
     if population is None:
         return Queue(name, time=time, speeds=speeds)
-    most = integer(population, "population", 1)
+    most = jobs.population
     speeds(most)
     return Queue(name, time=time, speeds=list(map(speeds, range(1, most + 1))), capacity=most)

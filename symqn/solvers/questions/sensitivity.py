@@ -13,7 +13,14 @@ from symqn.algebra.duals import Dual, Duals, value_and_slope
 from symqn.algebra.symbols import fresh_symbol
 from symqn.algebra.text import brief
 from symqn.errors import ModelError
-from symqn.model.network import Network, classes_of, station_named, symbol_named, with_workloads
+from symqn.model.network import (
+    Network,
+    classes_of,
+    flow_of,
+    station_named,
+    symbol_named,
+    with_workloads,
+)
 from symqn.model.routing import SOLE, is_by_class
 from symqn.model.service import Geometric, PhaseType, Service, stages_of
 from symqn.model.stations import WORK_FIELDS, Station, for_class, serves
@@ -231,8 +238,11 @@ def _nudged_routing(
             "with routing"
         )
     origin, target, *loser = route
-    if not all(isinstance(name, str | tuple) for name in route):
+    if not all(isinstance(name, str | tuple) for name in route[origin is None :]):
         raise ModelError(f"routing = {brief(route)} must name stations")
+    network = _with_times(loads)
+    if origin is None:
+        return _nudged_entry(network, classes, target, loser, epsilon)
     by_class = is_by_class(network.routing, [s.name for s in network.stations], loads.classes)
     tables = {c: dict(network.routing[c] if by_class else network.routing) for c in loads.classes}
     for job_class, table in tables.items() if not by_class else ():
@@ -244,21 +254,49 @@ def _nudged_routing(
     for job_class in classes:
         if loads.visits[station_named(network, origin).name, job_class] == 0:
             continue
-        row = dict(tables[job_class].get(origin, {}))
-        share = row.pop(target, ZERO)
-        if loser:
-            row[loser[0]] = row.get(loser[0], ZERO) - epsilon
-        elif share != 1:
-            row = {other: p * (1 - epsilon / (1 - share)) for other, p in row.items()}
-        elif isinstance(loads.classes[job_class], Closed):
-            raise ModelError(
-                f"every job goes from {origin!r} to {target!r}; "
-                "name a third station to take the difference"
-            )
-        tables[job_class][origin] = {**row, target: share + epsilon}
-        parameters.append(share)
+        row, may_leave = (
+            tables[job_class].get(origin, {}),
+            not isinstance(loads.classes[job_class], Closed),
+        )
+        tables[job_class][origin] = _nudged_row(row, target, loser, epsilon, may_leave)
+        parameters.append(row.get(target, ZERO))
     parameter = _one(parameters, f"probability from {origin!r} to {target!r}")
-    for station in network.stations:  # the time of a visit stays, and so the demand moves
+    return network.replace(routing=tables.get(SOLE, tables)), parameter
+
+
+def _nudged_entry(
+    network: Network, classes: list[str], target: Any, loser: list[Any], epsilon: Expr
+) -> tuple[Network, Value]:
+    workloads, starts = classes_of(network), flow_of(network).starts
+    rows = {c: starts[c] for c in classes if not isinstance(workloads[c], Closed)}
+    parameter = _one([row.get(target, ZERO) for row in rows.values()], f"entry at {target!r}")
+    nudged = {
+        c: workloads[c].replace(entry=_nudged_row(row, target, loser, epsilon, may_leave=False))
+        for c, row in rows.items()
+    }
+    return with_workloads(network, nudged), parameter
+
+
+def _nudged_row(
+    given: Mapping[Any, Value], target: Any, loser: list[Any], epsilon: Expr, may_leave: bool
+) -> dict[Any, Value]:
+    row = dict(given)
+    share = row.pop(target, ZERO)
+    if loser:
+        row[loser[0]] = row.get(loser[0], ZERO) - epsilon
+    elif share != 1:
+        row = {other: p * (1 - epsilon / (1 - share)) for other, p in row.items()}
+    elif not may_leave:
+        raise ModelError(
+            f"every job goes to {target!r}; name a third station to take the difference"
+        )
+    return {**row, target: share + epsilon}
+
+
+def _with_times(loads: Loads) -> Network:
+    """The time of a visit stays when the routing moves, and so the demand moves."""
+    network = loads.network
+    for station in network.stations:
         if station.demand is not None:
             times = {
                 c: mean_time(loads, station, c)
@@ -268,4 +306,4 @@ def _nudged_routing(
             network = _with_station(
                 network, station.replace(demand=None, time=times.get(SOLE, times or 0))
             )
-    return network.replace(routing=tables.get(SOLE, tables)), parameter
+    return network
