@@ -27,7 +27,10 @@ def unknown(what: str, name: object, known: Iterable[str], where: str = "") -> M
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = list(known)
     folded = {fold(choice): choice for choice in choices}
-    nearest = difflib.get_close_matches(fold(str(name)), folded, n=1)
+    starting = [choice for choice in folded if choice.startswith(fold(str(name)))]
+    nearest = (
+        starting if len(starting) == 1 else difflib.get_close_matches(fold(str(name)), folded, n=1)
+    )
     if nearest:
         hint = f"did you mean {folded[nearest[0]]!r}?"
     elif choices:

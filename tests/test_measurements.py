@@ -133,7 +133,7 @@ def test_a_table_with_its_scale_and_with_symbols():
         ('cpu,disk\n"1,234",5\n', ["A2", "1.234 or 1234"]),
         ("cpu,disk\n1,5,2,5\n", ["C2", "commas"]),
         ("cpu,disk\n1,2\n3\n", ["B3", "empty"]),
-        ("cpu,other\n1,n/a\n3,4\n", ["B2", "not a number"]),
+        ("cpu,other\n1,unknown\n3,4\n", ["B2", "not a number"]),
         ("cpu,disk\n1,2\n3,-4\n", ["B3", "negative"]),
         ("cpu,disk\n1,2\n3,4\n4,6\n", ["A4", "totals"]),
         ("seq,cpu\n1,5\n2,3\n3,8\n4,1\n", ["A1", "counts the rows"]),
@@ -146,12 +146,78 @@ def test_a_table_with_its_scale_and_with_symbols():
         ("job,cpu\nfirst,\nsecond,2\n", ["A2", "alone"]),
         ("utilization\n0.5\n0.2\n", ["A1", "device"]),
         ("logged,cpu\n20240101,1\n", ["A2", "date"]),
-        ("1,2\n3,4\n", ["header"]),
+        ("1,2\n3,4\n", ["header", "A1"]),
+        ("Device,Utilzation\nsda,45\n", ["B1", "'utilization'"]),
+        ("Gerät;Auslastung\nsda;45\nsdb;60\n", ["B1", "device"]),
+        ("device,demand\ncpu,2-Jan\n", ["B2", "date"]),
+        ("device,demand\ncpu,2024-03-01\n", ["B2", "date"]),
+        ("device;demand\ncpu;12.500\ndisk;950\n", ["B2", "12500"]),
+        ("think time (min),5\ndevice,demand (s)\ncpu,1\n", ["A1", "B2", "units"]),
+        ("completions,5\ndevice,demand\ncpu,1\n", ["completions"]),
+        ("job,cpu\ngrep,1\nsum,5\nsort,2\n", ["A3", "summary"]),
+        ("job,cpu\n1,1\n2,5\nSuurin,5\n", ["A4", "summary"]),
+        ("job,cpu,disk\nann,1,2\nbob,3,4\nYhteensä,4,6\n", ["B4", "totals"]),
+        ("cpu,disk\n1,2\n3,4\n4,6\n2,3\n", ["A4", "totals"]),
+        ("cpu,disk,Yhteensä\n1,2,3\n5,4,9\n", ["C1", "sum"]),
         ("", ["header"]),
     ],
 )
 def test_what_is_ambiguous_names_the_cell(content, words):
     with refused(qn.ModelError, "data.csv", *words):
+        demands(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "job,cpu,disk\n1,1,2\n2,3,4\nAll jobs,4,6\n",
+        "job,cpu,disk\n1,1,2\n2,3,4\nYhteensä,4,6\n",
+        "job,cpu,disk\n1,1.00,2.00\n2,3.00,4.00\n,4.01,5.99\n,2,3\n",
+        "job,user,cpu,disk\n1,a,1,2\n,a Total,1,2\n2,b,3,4\n,b Total,3,4\n,Max,3,4\n,Total,4,6\n",
+        "job,user,cpu,disk\n1,suma,1,2\n2,mean,3,4\n",
+        "TaskID,StartDate,PPID,cpu,disk,Total usage\n47,45352.5,8,1,2,3\n59,45353.5,8,3,4,7\n",
+        "Report,March\nYear,2024\njob,cpu,disk\n1,1,2\n2,3,4\nSource: SAR\n",
+        "Host,alpha\nCPUs,4\n\nDevice,Demand\ncpu,2\ndisk,3\nOverall,5\nPopulation,4\n",
+        "Device,Demand\ncpu,2\ndisk,3\nTotal (all disks + CPU),5\n",
+        "Device,Demand\ncpu,2\ndisk,3\n,5\n",
+    ],
+    ids=range(10),
+)
+def test_what_is_neither_a_job_nor_a_device_is_left_out(content):
+    assert demands(content) == {"cpu": 2, "disk": 3}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Device,%util\ncpu,45\ndisk,60\n",
+        "Device,Avg utilisation in %\ncpu,45\ndisk,60\n",
+        "device,busy\ncpu,45%\ndisk,60%\n",
+        "device,usage (%)\ncpu,45\ndisk,60\n",
+        "cpu,disk\n40%,50%\n50%,70%\n",
+    ],
+    ids=range(5),
+)
+def test_percentages_are_utilizations(content):
+    assert demands(content, completions=100, interval=1000) == {"cpu": F(9, 2), "disk": 6}
+    assert qn.load("data.csv").measured == "utilization"
+
+
+def test_settings_with_units_and_a_delay():
+    demands("Think time,5,s\ndevice,demand (s),kind\ncpu,1,queue\nlink,10,delay\n")
+    stations = [qn.Queue("cpu", demand=1), qn.Delay("link", demand=10)]
+    assert qn.load("data.csv") == qn.Network(stations, qn.Closed("N", think_time=5))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("job,cpu,printer\n1,1,0:01:02\n", "C2.*left out"),
+        ("device,demand\na,1\nb,2\nYhteensä,3\n", "A4.*sum"),
+    ],
+)
+def test_what_is_doubtful_is_told(content, words):
+    with pytest.warns(UserWarning, match=words):
         demands(content)
 
 

@@ -74,6 +74,15 @@ def test_a_greater_high_continues_the_r_array(seed, monkeypatch):
     assert all_measures(longer) == all_measures(whole)
 
 
+def test_an_arrival_rate_may_be_an_expression_in_k():
+    stations = [qn.Queue("a", time=2)]
+    network = qn.Network(stations, qn.Semiclosed("a*(3 - K)", low=1, high="h"))
+    qn.save(network, "sources.toml")
+    sol = qn.solve(qn.load("sources.toml").subs(a=5, h=3))
+    listed = qn.solve(qn.Network(stations, qn.Semiclosed([10, 5], low=1, high=3)))
+    assert (sol.marginal("a"), sol.loss()) == (listed.marginal("a"), 0)
+
+
 def single(station, rate="lambda"):
     return qn.solve(qn.Network([station], qn.Open(rate)))
 

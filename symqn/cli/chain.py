@@ -38,6 +38,8 @@ def command(source: Source, check: bool, rows: int, style: str) -> None:
     """
     network = source.network()
     if check:
+        if style == "json":
+            raise click.UsageError("--local-balance answers in words and by its exit status")
         result = local_balance(network)
         click.echo(str(result))
         raise SystemExit(0 if result.holds else 1)

@@ -18,13 +18,14 @@ class _Bar:
     def __init__(self) -> None:
         self._started = time.monotonic()
         self._next_draw = self._started + _QUIET_SECONDS
-        self._shown = 0
+        self._shown, self._label = 0, ""
 
     def __call__(self, label: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if done == total:
+        if done == total and label == self._label:
             self.clear()
-        elif now >= self._next_draw:
+        elif done < total and now >= self._next_draw:
+            self._label = label
             self._next_draw = now + _REDRAW_SECONDS
             bar = ("#" * (_WIDTH * done // total)).ljust(_WIDTH, "-")
             self._write(f"{label} [{bar}] {done:,}/{total:,}  {now - self._started:.0f} s")
@@ -32,7 +33,6 @@ class _Bar:
     def clear(self) -> None:
         if self._shown:
             self._write("")
-            self._next_draw = 0
 
     def _write(self, line: str) -> None:
         sys.stderr.write(f"\r{line.ljust(self._shown)}" + "\r" * (not line))

@@ -10,7 +10,7 @@ from symqn.formats.files import is_jmva, locate
 from symqn.formats.output import solution_csv, solution_json
 from symqn.present.latex import whole_latex
 from symqn.present.report import results
-from symqn.present.table import table_text
+from symqn.present.table import remarks, table_text
 from symqn.solution import export, solve
 from symqn.solvers.measures import Measures
 
@@ -66,4 +66,8 @@ def command(
 
         if print_what_if(path, source, style, _WRITERS[style], method, digits, marginals):
             return
-    click.echo(_WRITERS[style](solve(source.network(), method=method, digits=digits), marginals))
+    solution = solve(source.network(), method=method, digits=digits)
+    click.echo(_WRITERS[style](solution, marginals))
+    if style in ("csv", "python", "c"):  # these have no place for remarks
+        for remark in remarks(solution):
+            click.echo(remark, err=True)

@@ -13,8 +13,8 @@ from symqn.algebra.values import located
 from symqn.errors import ModelError, SymqnError
 from symqn.model import service
 from symqn.model.description import Description, Rule, arguments, defaults
-from symqn.model.network import Network, classes_of
-from symqn.model.routing import is_by_class
+from symqn.model.network import MEASURED, Network, classes_of
+from symqn.model.routing import check_not_the_exit, is_by_class
 from symqn.model.stations import Delay, Queue
 from symqn.model.stratified import Stratified
 from symqn.model.workloads import Closed, Mix, Open, Semiclosed
@@ -80,7 +80,7 @@ def from_document(document: Any) -> Network:
         workload,
         routing,
         simultaneous=top.get("simultaneous", False),
-        measured=top.get("measured"),
+        measured=_match(top.get("measured"), MEASURED),
     )
 
 
@@ -179,6 +179,8 @@ def _service(table: Any, classes: list[str], where: str) -> Any:
             c: _service(inner, [], where)
             for c, inner in _keyed(table, classes, "class", where).items()
         }
+    if "exponential" in (fold(str(value)) for value in table.values()):
+        raise ModelError(f"{where} is exponential without it; give time or rate instead")
     kind, options = _kind(table, _SERVICES, "", where)
     with located(where):
         return kind(**options)
@@ -192,6 +194,8 @@ def _rows(rows: Any, stations: list[str], classes: list[str], where: str) -> Any
         if not isinstance(given, Mapping):
             return _match(given, stations)
         here = f"{where} from {source!r}"
+        for target in given:
+            check_not_the_exit(_match(target, stations), stations, here)
         return {
             target: _keyed(share, classes, "class", here) if isinstance(share, Mapping) else share
             for target, share in _keyed(given, stations, "station", here).items()

@@ -48,7 +48,7 @@ def load(
     """
     file = locate(path)
     with located(os.fspath(path)):
-        if file.suffix.lower() in _SHEETS:
+        if file.suffix.lower() in _SHEETS and not file.stem.lower().endswith(".toml"):
             from symqn.formats.measured.reader import read_measurements
 
             return read_measurements(

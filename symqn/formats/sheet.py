@@ -109,7 +109,7 @@ class Sheet:
         mark, other = (",", ".") if "," in text else (".", ",")
         if self._is_decimal(mark) != self._is_decimal(other):
             return text if self._is_decimal(mark) else text.replace(mark, "")
-        if not self._is_decimal(mark) and (mark == "." or self.delimiter == ";"):
+        if not self._is_decimal(mark) and (mark == ",") == (self.delimiter == ";"):
             return text
         raise ModelError(
             f"{row.place(column)} may be {text.replace(',', '.')} or {text.replace(mark, '')}; "

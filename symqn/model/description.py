@@ -100,7 +100,9 @@ class Rule:
         hidden = sympy.Dummy()
         source = change(self.source.xreplace({self.variable: hidden}))
         if any(symbol.name == self.variable.name for symbol in symbols_of(source)):
-            raise ModelError(f"{self._where}: n counts the jobs here; give the symbol another name")
+            raise ModelError(
+                f"{self._where}: {self.variable} counts the jobs here; give the symbol another name"
+            )
         return substitute(source, {hidden: self.variable})
 
     def __eq__(self, other: object) -> bool:
@@ -163,6 +165,8 @@ def expressions(part: Any, counts: range) -> Iterator[Value]:
         return
     if isinstance(part, Rule):
         inner: Iterable[Any] = map(part, counts if part.variable is None else counts[:3])
+        if part.variable is not None:
+            yield from symbols_of(part.source) - {part.variable}
     elif isinstance(part, Description):
         inner = arguments(part).values()
     elif isinstance(part, Mapping | tuple):

@@ -8,7 +8,7 @@ from symqn.algebra.text import brief
 from symqn.algebra.values import probability
 from symqn.errors import ModelError
 from symqn.model.description import FrozenMap, is_list
-from symqn.names import unknown
+from symqn.names import fold, unknown
 
 SOLE = ""
 """The name of the class in a network without named classes."""
@@ -91,6 +91,7 @@ def _read_rows(given: Any, stations: Sequence[str], classes: Collection[str], wh
                 target if isinstance(target, tuple) and len(target) == 2 else (target, None)
             )
             if station not in known:
+                check_not_the_exit(station, known, here)
                 raise unknown("station", station, stations, here)
             if job_class is not None and (job_class == SOLE or job_class not in classes):
                 raise unknown("class", job_class, filter(None, classes), here)
@@ -103,6 +104,14 @@ def _read_rows(given: Any, stations: Sequence[str], classes: Collection[str], wh
                     )
         rows[source] = FrozenMap(shares)
     return FrozenMap(rows)
+
+
+def check_not_the_exit(target: object, stations: Collection[str], where: str) -> None:
+    if target not in stations and fold(str(target)) in ("out", "exit", "sink", "leave", "done"):
+        raise ModelError(
+            f"{where}: unknown station {target!r}; remove it, since in an open network what a row "
+            "leaves over goes out"
+        )
 
 
 def _targets(row: Mapping[Any, Any]) -> list[tuple[Any, Any]]:

@@ -1,6 +1,8 @@
 """Queues and delays."""
 
+import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -81,6 +83,8 @@ class Queue(Station):
         )
         if fold(str(discipline)) not in DISCIPLINES:
             raise unknown("discipline", discipline, DISCIPLINES, where)
+        if isinstance(servers, float | Decimal) and float(servers) == math.inf:
+            raise ModelError(f"{where}: servers = inf; give a finite number, or make it a delay")
         self._set(
             servers=count(servers, f"{where}: servers", 1),
             speeds=_speeds(speeds, f"{where}: speeds"),

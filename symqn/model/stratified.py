@@ -1,10 +1,11 @@
 """What one station's utilizations at each multiprogramming level say about it (Bouhana, 4.1)."""
 
+from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import mul, truediv
 
-from symqn.algebra.arithmetic import ONE, ZERO, Value
-from symqn.algebra.domain import lowest_terms
+from symqn.algebra.arithmetic import ONE, Value, settle
+from symqn.algebra.domain import Domain, Element, exact_domain, lowest_terms
 from symqn.algebra.text import brief
 from symqn.algebra.values import integer, is_negative, nonnegative, probability
 from symqn.errors import ModelError
@@ -29,14 +30,18 @@ class Stratified(Description):
     def __init__(self, utilizations: object) -> None:
         self._set(utilizations=listed(utilizations, probability, "utilizations"))
 
-    def _tails(self) -> list[Value]:
+    @cached_property
+    def _domain(self) -> Domain:
+        return exact_domain(self.utilizations)
+
+    @cached_property
+    def _tails(self) -> list[Element]:
         """P(n >= k) = U(N) U(N-1) ... U(N-k+1), for k = 0..N+1."""
-        return [
-            *accumulate(
-                reversed(self.utilizations), lambda a, b: lowest_terms(mul(a, b)), initial=ONE
-            ),
-            ZERO,
-        ]
+        shares = map(self._domain.convert, reversed(self.utilizations))
+        return [*accumulate(shares, mul, initial=self._domain.one), self._domain.zero]
+
+    def _value(self, element: Element) -> Value:
+        return settle(self._domain.export(element))
 
     def at_least(self, k: int) -> Value:
         """P(n >= k).
@@ -44,7 +49,7 @@ class Stratified(Description):
         >>> Stratified(["u1", "u2", "u3"]).at_least(2)
         u2*u3
         """
-        return self._tails()[min(integer(k, "k"), len(self.utilizations) + 1)]
+        return self._value(self._tails[min(integer(k, "k"), len(self.utilizations) + 1)])
 
     def marginal(self) -> list[Value]:
         """[P(0), ..., P(N)].
@@ -52,7 +57,7 @@ class Stratified(Description):
         >>> Stratified(["u"]).marginal()
         [1 - u, u]
         """
-        return [lowest_terms(a - b) for a, b in pairwise(self._tails())]
+        return [self._value(a - b) for a, b in pairwise(self._tails)]
 
     def queue_length(self) -> Value:
         """The mean number of jobs present.
@@ -60,7 +65,7 @@ class Stratified(Description):
         >>> Stratified(["u1", "u2"]).queue_length()
         u1*u2 + u2
         """
-        return lowest_terms(sum(self._tails()[1:], ZERO))
+        return self._value(sum(self._tails[1:], self._domain.zero))
 
     def overlap(self, ratio: object) -> Value:
         """P(this station and another are busy), if the other's demand is `ratio` times this one's.

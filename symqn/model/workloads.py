@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from symqn.algebra.arithmetic import ONE, Expr, Value
+from symqn.algebra.arithmetic import ONE, Expr, Value, symbols_of
 from symqn.algebra.text import brief
 from symqn.algebra.values import count, integer, nonnegative, probability
 from symqn.errors import ModelError
@@ -93,7 +93,7 @@ class Open(Description):
 class Semiclosed(Description):
     """Between `low` and `high` jobs: at `low` a departure is replaced, at `high` arrivals are lost.
 
-    `rate` is a value, or a list or function that gives the arrival rate at K = low..high-1.
+    `rate` is a value. A list, a function or an expression in `K` gives it at K = low..high-1.
 
     >>> Semiclosed([2, 1], low=1, high=3)
     Semiclosed(rate=[2, 1], low=1, high=3)
@@ -124,6 +124,9 @@ class Semiclosed(Description):
             rate = rate if isinstance(rate, Rule) else Rule(rate, nonnegative, "arrival rate")
         else:
             rate = nonnegative(rate, "arrival rate")
+            for symbol in symbols_of(rate):
+                if symbol.name == "K":
+                    rate = Rule(rate, nonnegative, "arrival rate", symbol)
         self._set(rate=rate)
 
 
@@ -159,6 +162,10 @@ def offered_rates(workload: Semiclosed) -> list[Value]:
 def _entry(given: Any) -> Mapping[str, Value] | None:
     if given is None:
         return None
+    if is_list(given):
+        raise ModelError(
+            f"entry = {brief(given)} must be a station, or map each to its probability"
+        )
     if not isinstance(given, Mapping):
         return FrozenMap({checked_name(given, "entry station"): ONE})
     shares = {name: probability(share, f"entry at {name!r}") for name, share in given.items()}

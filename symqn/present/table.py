@@ -29,11 +29,16 @@ def table_text(measures: Measures, marginals: Sequence[str] = ()) -> str:
             for a, words, b in legend
         )
         parts.append("\n".join(lines))
+    return "\n\n".join([*parts, *remarks(measures)])
+
+
+def remarks(measures: Measures) -> Iterator[str]:
+    """What a reader of the results must know."""
     if measures.network.measured:
-        parts.append(f"No throughputs or times: {missing_scale(measures.network)}.")
+        yield f"No throughputs or times: {missing_scale(measures.network)}."
     if measures.conditions:
-        parts.append(f"Stable if {' and '.join(map(exact_text, measures.conditions))}")
-    return "\n\n".join([*parts, *measures.notes])
+        yield f"Stable if {' and '.join(map(exact_text, measures.conditions))}"
+    yield from measures.notes
 
 
 def cell_text(cell: Cell) -> str:

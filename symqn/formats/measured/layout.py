@@ -1,102 +1,119 @@
-"""Finds the header, the data and the meaning of the columns in a sheet of measurements."""
+"""Finds the settings, the header and the data in a sheet of measurements."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.parser import parse
 from symqn.algebra.values import located
 from symqn.errors import ModelError
+from symqn.formats.measured.titles import ONLY_A_UNIT, roles_of, unit_of, words_of
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold
 
 _SETTINGS = {
     "population": "population",
-    "think time": "think_time",
+    "thinktime": "think_time",
     "completions": "completions",
     "interval": "interval",
 }
-COLUMNS = {
-    "name": r"(device|station|resource|server|queue)( ?name)?|name",
-    "demand": r"(service |mean )?(demand|usage)s?",
-    "time": r"(mean )?(service )?time( per visit)?",
-    "visits": r"visits?( ratio| count| per job)?",
-    "busy_time": r"(total )?busy( ?times?)?",
-    "utilization": r"util(i[sz]ations?)?",
-    "servers": r"servers",
-}
-IDENTIFIER = re.compile(
-    r"(.* )?(id|no|nr|num|number|name|#)|job#|jobid|pid|uid|jobs?|task|request|row|index|n|#|user"
-    r"|unnamed: 0|"
+_MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
+_DATE = re.compile(
+    rf"[0-9]+([-/.])[0-9]+\1[0-9]+|[0-9]+[-. /]+{_MONTH}([-. /]+[0-9]+)?|{_MONTH}[-. /]+[0-9]+"
 )
-_SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?( .*)?|sum( of .*)?|summe|gesamt|totale|totaal|somme|suma)\W*"
-    r"|(average|avg|mean)( per job)?\W*"
-)
-DEVICE = re.compile(r"cpu|proc|disk|drum|tape|ssd|hdd|net|mem|gpu|db|i/?o")
-_UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]$|\s*(%)$|[ _](s|sec|ms|us|min)$")
-_ONLY_A_UNIT = re.compile(r"[(\[].*[)\]]|s|sec|seconds|ms|us|min|%|-|")
 _HEADER_ROWS = 50
 
 
-def words_of(title: str) -> str:
-    """A column's title without its unit, letter case or punctuation."""
-    return re.sub(r"[\s_.-]+", " ", _UNIT.sub("", fold(title))).strip()
+class Settings:
+    """Rows such as `population,4`, above the header or below the data."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self.values: dict[str, object] = {}
+        self._units: dict[str, str] = {}
+
+    def takes(self, row: Row) -> bool:
+        """Whether the row is a setting: a name, a value and perhaps a unit."""
+        if not 2 <= len(row.cells) <= 3 or not row.cells[0][:1].isalpha() or is_number(row.cell(2)):
+            return False
+        title = row.cells[0].rstrip(":")
+        name = _SETTINGS.get(words_of(title).replace(" ", ""))
+        if name is None or (row.cell(2) and not is_number(row.cell(1))):
+            return False
+        if name in self.values:
+            raise ModelError(f"{row.place(0)} is a duplicate setting; give it once")
+        self.values[name] = cell_value(self._sheet, row, 1)
+        if name in ("think_time", "interval"):
+            self.note_unit(f"{title} ({row.cell(2)})" if row.cell(2) else title, row.place(0))
+        return True
+
+    def note_unit(self, title: str, place: str) -> None:
+        """All times must be in one unit, since nothing is rescaled."""
+        if (unit := unit_of(title)) not in ("", "%"):
+            self._units.setdefault(unit, place)
+        if len(self._units) > 1:
+            places = " and ".join(self._units.values())
+            raise ModelError(f"{places} are in different units ({', '.join(self._units)}); use one")
 
 
-def unit_of(title: str) -> str:
-    found = _UNIT.search(fold(title))
-    return re.sub("^sec.*", "s", next(filter(None, found.groups()), "")) if found else ""
-
-
-def roles_of(header: Row) -> dict[str, int]:
-    roles: dict[str, int] = {}
-    for column, title in enumerate(header.cells):
-        for role, pattern in COLUMNS.items():
-            if re.fullmatch(pattern, words_of(title)):
-                if role in roles and role != "name":
-                    raise ModelError(f"{header.place(column)} is a duplicate column; keep one")
-                roles.setdefault(role, column)
-    return roles
-
-
-def find_header(sheet: Sheet, rows: Iterator[Row]) -> tuple[dict[str, object], Row, Row]:
-    """The header is the last row of text before the numbers begin."""
-    settings: dict[str, object] = {}
+def find_header(rows: Iterator[Row], settings: Settings) -> tuple[Row, Iterator[Row]]:
+    """The header is the last row of text before the numbers begin. Also gives the rows below."""
+    top = list(islice(rows, _HEADER_ROWS))
+    start = _after_title_block(top)
     header, stray = None, None
-    for row in islice(rows, _HEADER_ROWS):
+    for i, row in enumerate(top):
         wide = header is not None and len(header.cells) > 1
-        has_number = any(map(is_number, row.cells))
-        if len(row.cells) == 2 and (setting := _SETTINGS.get(words_of(row.cells[0].rstrip(":")))):
-            settings[setting] = cell_value(sheet, row, 1)
-        elif header and wide and not has_number and _gives_units(row, header):
+        has_number = _has_number(row)
+        if settings.takes(row) or i < start:
+            continue
+        if header and wide and not has_number and _gives_units(row, header):
             header = _with_units(header, row)
         elif header and (_names_devices(header) or (has_number and (wide or len(row.cells) == 1))):
             if stray is not None:
                 raise ModelError(
                     f"{stray.place(0)} stands alone below the header; complete its row"
                 )
-            return settings, header, row
+            return header, chain(top[i:], rows)
         elif not has_number:
             header, stray = (header, row) if wide and len(row.cells) == 1 else (row, None)
+    numbers = next(filter(_has_number, top), None)
+    fault = (
+        f"no header of words stands above the row of {numbers.place(0)}, cell for cell"
+        if numbers
+        else "no header with numbers below it was found"
+    )
     raise ModelError(
-        "no header with numbers below it was found; "
-        "give a row of device names over a row for each job, "
+        f"{fault}; give a row of device names over a row for each job, "
         "or the columns device and one of demand, busy time or utilization"
     )
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _after_title_block(top: Sequence[Row]) -> int:
+    """Pairs such as `Host,alpha` and `CPUs,4` may stand above the real header."""
+    for i, (row, below) in enumerate(pairwise(top)):
+        if not _has_number(row) and _has_number(below) and row.cells[0]:
+            if len(row.cells) > 2 or _names_devices(row):
+                return i
+        if len(row.cells) > 2:
+            break
+    return 0
 
 
 def _names_devices(header: Row) -> bool:
     """Whether this heads a table, whose values may all be symbols."""
     roles = roles_of(header)
-    return "name" in roles and bool(roles.keys() - {"name", "time"})
+    return "name" in roles and bool(roles.keys() - {"name", "time", "kind"})
 
 
 def _gives_units(row: Row, header: Row) -> bool:
-    return all(map(_ONLY_A_UNIT.fullmatch, row.cells)) or (
+    return all(map(ONLY_A_UNIT.fullmatch, row.cells)) or (
         not row.cells[0] and len(row.cells) == len(header.cells) and max(map(len, row.cells)) < 6
     )
 
@@ -106,10 +123,12 @@ def _with_units(header: Row, units: Row) -> Row:
     return Row(header.number, [f"{title} ({unit})" if unit else title for title, unit in pairs])
 
 
-def data_rows(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
+def data_rows(header: Row, rows: Iterable[Row], settings: Settings) -> Iterator[Row]:
     """The rows of data, without a repeated header or a line of text at the end."""
     footer = None
     for row in rows:
+        if settings.takes(row):
+            continue
         if len(row.cells) > len(header.cells):
             raise ModelError(
                 f"{row.place(len(header.cells))} lies beyond the header; "
@@ -117,7 +136,7 @@ def data_rows(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
             )
         if (
             len(row.cells) == 1 < len(header.cells)
-            and len(row.cells[0].split()) > 2
+            and (len(row.cells[0].split()) > 2 or ": " in row.cells[0])
             and not is_number(row.cells[0])
         ):
             footer = footer or row
@@ -125,10 +144,6 @@ def data_rows(header: Row, rows: Iterable[Row]) -> Iterator[Row]:
             if footer is not None:
                 raise ModelError(f"{footer.place(0)} stands alone among the data; remove its row")
             yield row
-
-
-def is_summary(row: Row, columns: Iterable[int]) -> bool:
-    return any(_SUMMARY.fullmatch(fold(row.cell(column))) for column in columns)
 
 
 def amount(sheet: Sheet, row: Row, column: int) -> Decimal:
@@ -143,5 +158,9 @@ def cell_value(sheet: Sheet, row: Row, column: int) -> Value:
     cell = row.cell(column)
     if is_number(cell) or fold(cell) in ("", "na", "n/a", "null", "none", "-"):
         return Fraction(amount(sheet, row, column))
+    if _DATE.fullmatch(fold(cell)):
+        raise ModelError(
+            f"{row.place(column)} is a date, as a spreadsheet makes of 1/2; write a decimal"
+        )
     with located(row.place(column)):
         return parse(cell)

@@ -1,22 +1,15 @@
 """An accounting log, with a row for each job and a column for each device."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
-from decimal import MAX_PREC, Context, Decimal
+from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 from symqn.algebra.arithmetic import Value
 from symqn.errors import ModelError
-from symqn.formats.measured.layout import (
-    COLUMNS,
-    DEVICE,
-    IDENTIFIER,
-    amount,
-    is_summary,
-    unit_of,
-    words_of,
-)
+from symqn.formats.measured.titles import COLUMNS, DEVICE, IDENTIFIER, SUMMARY, words_of
+from symqn.formats.measured.totals import Tally, shows
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold, unknown
 
@@ -25,11 +18,10 @@ _NOT_A_DEVICE = re.compile(
     r"|(start|end|submit|arrival|finish)(ed|ted)?( time| at)?"
     r"|elapsed( time)?|comments?|notes?|status"
 )
-_STATISTIC = re.compile(r"(max|min)(imum)?\W*|(median|count|std ?dev|std)\W*")
+_ALMOST_A_NUMBER = re.compile(r"[0-9]+(:[0-9.]+)+|[0-9]+/[0-9]+|[0-9.,]+ ?[a-z]{1,3}|#.*|n/?a")
 _DATE = re.compile(
-    r"4[0-9]{4}|20[0-9]{2}[01][0-9][0-3][0-9]|1[0-9]{9}([0-9]{3})?"
+    r"4[0-9]{4}([.,][0-9]+)?|20[0-9]{2}[01][0-9][0-3][0-9]|1[0-9]{9}([0-9]{3})?"
 )  # serial, packed, Unix
-_EXACT = Context(prec=MAX_PREC)
 
 
 def _device_columns(
@@ -38,17 +30,18 @@ def _device_columns(
     """The columns of devices, and those taken for text because their first cell is."""
     titles = [fold(title) for title in header.cells]
     if chosen is not None:
+        chosen = [chosen] if isinstance(chosen, str) else chosen
         for name in chosen:
             if fold(name) not in titles:
                 raise unknown("column", name, header.cells)
         return [titles.index(fold(name)) for name in chosen], []
     candidates = [
         column
-        for column, words in enumerate(map(words_of, titles))
+        for column, words in enumerate(map(words_of, header.cells))
         if not (
             IDENTIFIER.fullmatch(words)
             or _NOT_A_DEVICE.fullmatch(words)
-            or re.fullmatch("(row |grand )?(total|sum)( time)?", words)
+            or (SUMMARY.fullmatch(words.removesuffix(" time")) and not DEVICE.search(words))
         )
     ]
     devices = [c for c in candidates if is_number(first.cell(c)) or DEVICE.search(titles[c])]
@@ -73,32 +66,39 @@ def _device_columns(
                 f"{header.place(column)} may be a clock or a device; "
                 "rename it, or choose with --columns"
             )
-    if len(units := {unit_of(titles[column]) for column in devices} - {""}) > 1:
-        raise ModelError(
-            f"line {header.number}: the devices are in different units "
-            f"({', '.join(sorted(units))}); use one"
-        )
     if not devices:
         raise ModelError(
             f"line {header.number}: no column holds a device's times; choose them with --columns"
         )
-    return devices, [column for column in candidates if column not in devices]
+    texts = [column for column in candidates if column not in devices]
+    if texts and not any(DEVICE.search(titles[column]) for column in devices):
+        if len(devices) == 1 or DEVICE.match(fold(first.cell(texts[0]))):
+            raise ModelError(
+                f"{header.place(devices[0])} may be a device, or a measure of the devices in "
+                f"{header.cells[texts[0]]!r}; use the titles device and demand, busy time or "
+                "utilization, or choose with --columns"
+            )
+    for column in texts:
+        if _ALMOST_A_NUMBER.fullmatch(fold(first.cell(column))) and titles[column] != "time":
+            warnings.warn(
+                f"{first.place(column)} is not a plain number, so its column is left out",
+                stacklevel=1,
+            )
+    return devices, texts
 
 
 def read_log(
     sheet: Sheet, header: Row, first: Row, rows: Iterable[Row], chosen: Sequence[str] | None
-) -> dict[str, Value]:
+) -> dict[int, Value]:
+    """The mean of each device's column."""
     devices, texts = _device_columns(header, first, chosen)
-    labels = [column for column in range(len(header.cells)) if column not in devices]
-    sums: list[Any] = [Decimal(0)] * len(devices)
-    before, jobs, last, times, counting = sums, 0, first, sums, True
-    summed = False
+    tally, start = Tally(sheet, header, first, devices), None
+    # Nothing but their numbers may show that the first column counts and the last one sums.
+    counting, summing = (
+        chosen is None and not DEVICE.search(fold(header.cells[devices[i]])) for i in (0, -1)
+    )
     for row in rows:
-        statistic = summed and any(
-            _STATISTIC.fullmatch(fold(row.cell(column))) for column in labels
-        )
-        if summed := statistic or is_summary(row, [0, *labels]):
-            last = first
+        if (times := tally.add(row)) is None:
             continue
         for column in texts:
             if is_number(row.cell(column)):
@@ -106,35 +106,18 @@ def read_log(
                     f"{first.place(column)} is not a number, as {row.place(column)} below it is; "
                     "correct it"
                 )
-        last, times = row, [amount(sheet, row, column) for column in devices]
-        counting = counting and (not jobs or times[0] == amount(sheet, first, devices[0]) + jobs)
-        before, sums, jobs = sums, list(map(_EXACT.add, sums, times)), jobs + 1
-    if not jobs:
-        raise ModelError("the log has no jobs; give at least one")
-    unlabelled = bool(labels) and any(map(first.cell, labels)) and not any(map(last.cell, labels))
-    if (
-        last is not first
-        and times == before
-        and any(times)
-        and (unlabelled or (jobs > 2 and not any(map(last.cell, labels))))
-    ):
-        if not unlabelled:
-            raise ModelError(
-                f"the row of {last.place(devices[0])} is the sum of those above, and may be a "
-                "totals row; write Total in it, or move it up if it is a job"
-            )
-        sums, jobs = before, jobs - 1
-    if (
-        counting
-        and jobs > 3
-        and chosen is None
-        and not DEVICE.search(fold(header.cells[devices[0]]))
-    ):
+        start = times[0] - 1 if start is None else start
+        counting = counting and times[0] == start + tally.jobs
+        summing = summing and shows(times[-1:], [sum(times[:-1], Decimal(0))], len(times))
+    tally.check_end()
+    if counting and tally.jobs > 3:
         raise ModelError(
             f"{header.place(devices[0])} heads a column that counts the rows; "
             "call it id, or choose with --columns"
         )
-    return {
-        header.cells[column]: Fraction(total) / jobs
-        for column, total in zip(devices, sums, strict=True)
-    }
+    if summing and tally.jobs > 1 and len(devices) > 2 and len(header.cells[devices[-1]]) > 2:
+        raise ModelError(
+            f"{header.place(devices[-1])} heads a column that is the sum of the others; "
+            "call it total, or choose with --columns"
+        )
+    return {c: Fraction(total) / tally.jobs for c, total in zip(devices, tally.sums, strict=True)}

@@ -1,94 +1,131 @@
 """A table with a row for each device."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from fractions import Fraction
 
 from symqn.algebra.arithmetic import Value
 from symqn.errors import ModelError
-from symqn.formats.measured.layout import (
+from symqn.formats.measured.layout import Settings, cell_value
+from symqn.formats.measured.titles import (
     COLUMNS,
     DEVICE,
     IDENTIFIER,
-    cell_value,
-    is_summary,
+    SUMMARY,
+    is_percentage,
     unit_of,
     words_of,
 )
+from symqn.formats.measured.totals import shows
 from symqn.formats.sheet import Row, Sheet, is_number
-from symqn.model import measurements
 from symqn.names import fold, unknown
+
+_VALUES = ("demand", "busy_time", "utilization")
+_DELAY = re.compile(r"delay.*|is|inf|infinite.*|think.*")
 
 
 def is_table(header: Row, first: Row, roles: Mapping[str, int]) -> bool:
-    if not (
-        roles.keys() & {"demand", "busy_time", "utilization"} or {"time", "visits"} <= roles.keys()
-    ):
-        return (
-            "name" in roles and "time" in roles and words_of(header.cells[roles["name"]]) != "name"
-        )
-    return "name" in roles or not is_number(first.cells[0])
-
-
-def read_table(
-    sheet: Sheet,
-    header: Row,
-    roles: dict[str, int],
-    rows: list[Row],
-    settings: Mapping[str, object],
-) -> tuple[dict[str, Value], str | None, dict[str, Value]]:
-    names = roles.get("name", 0)
-    for column, title in enumerate(header.cells):
-        if (
-            column not in (names, *roles.values())
-            and is_number(rows[0].cell(column))
-            and not IDENTIFIER.fullmatch(words_of(title))
-        ):
-            warnings.warn(f"{unknown('column', title, COLUMNS)} (it is left out)", stacklevel=1)
-    devices: dict[str, Row] = {}
-    for row in rows:
-        name = row.cell(names)
-        if is_summary(row, {0, names}) and not DEVICE.search(fold(name)):
-            continue
-        if not name or name in devices:
-            raise ModelError(
-                f"{row.place(names)} is {'a duplicate name' if name else 'empty'}; "
-                "name each device once"
-            )
-        devices[name] = row
-
-    def read(role: str) -> dict[str, Value]:
-        return {name: cell_value(sheet, row, roles[role]) for name, row in devices.items()}
-
-    servers = read("servers") if "servers" in roles else {}
-    if "demand" in roles:
-        return read("demand"), None, servers
-    if {"time", "visits"} <= roles.keys():
-        visits = read("visits")
-        return {name: time * visits[name] for name, time in read("time").items()}, None, servers
-    if "busy_time" in roles:
-        return *measurements.from_busy_times(
-            read("busy_time"), settings.get("completions")
-        ), servers
-    if "utilization" not in roles:
-        raise ModelError(
-            f"{header.place(roles['time'])} may be a visit's time or a job's; "
-            "add visits, or call it demand"
-        )
-    column, shares = roles["utilization"], read("utilization")
-    for name, row in devices.items():
-        if unit_of(header.cells[column]) in ("%", "percent") and not row.cell(column).endswith("%"):
-            shares[name] /= 100
-        if isinstance(shares[name], Fraction) and shares[name] > 1:
-            raise ModelError(
-                f"{row.place(column)} is a utilization above 1; "
-                "write 45% or 0.45, or put (%) in the header"
-            )
-    demands, measured = measurements.from_utilizations(
-        shares, settings.get("completions"), settings.get("interval")
+    if roles.keys() & _VALUES or {"time", "visits"} <= roles.keys():
+        return "name" in roles or not is_number(first.cells[0])
+    title = words_of(header.cells[roles["name"]]) if "name" in roles else "name"
+    of_devices = any(DEVICE.search(fold(cell)) for cell in header.cells)
+    return title != "name" and (
+        "time" in roles or (not title.startswith(("server", "queue")) and not of_devices)
     )
-    return (
-        {name: demand * servers.get(name, 1) for name, demand in demands.items()},
-        measured,
-        servers,
-    )
+
+
+class DeviceTable:
+    def __init__(self, sheet: Sheet, header: Row, roles: dict[str, int], rows: list[Row]) -> None:
+        self._sheet, self._header, self._roles = sheet, header, roles
+        self._names = roles.get("name", 0)
+        self._role = self._value_role(rows[0])
+        self._column = roles[self._role]
+        self._rows: dict[str, Row] = {}
+        for row in rows:
+            name = row.cell(self._names)
+            if self._is_summary(row, last=row is rows[-1]):
+                continue
+            if not name or name in self._rows:
+                raise ModelError(
+                    f"{row.place(self._names)} is {'a duplicate name' if name else 'empty'}; "
+                    "name each device once"
+                )
+            self._rows[name] = row
+
+    def _value_role(self, first: Row) -> str:
+        header, roles = self._header, self._roles
+        order = ["demand", *["time"] * ("visits" in roles), "busy_time", "utilization"]
+        role = next((role for role in order if role in roles), None)
+        for column, title in enumerate(header.cells):
+            if column not in (self._names, *roles.values()) and is_number(first.cell(column)):
+                if not IDENTIFIER.fullmatch(words_of(title)):
+                    error = unknown("column", title, COLUMNS, header.place(column))
+                    if role is None:
+                        raise error
+                    warnings.warn(f"{error} (it is left out)", stacklevel=1)
+        if role is None and "time" in roles:
+            raise ModelError(
+                f"{header.place(roles['time'])} may be a visit's time or a job's; "
+                "add visits, or call it demand"
+            )
+        if role is None:
+            raise ModelError(
+                f"line {header.number} needs a column demand, busy time or utilization"
+            )
+        return role
+
+    def _is_summary(self, row: Row, last: bool) -> bool:
+        name = fold(row.cell(self._names))
+        named = any(SUMMARY.fullmatch(fold(row.cell(column))) for column in (0, self._names))
+        if named and not DEVICE.search(name):
+            return True
+        rows = [*self._rows.values(), row]
+        if (name and not named and not last) or len(rows) < 3:
+            return False
+        if not all(is_number(other.cell(self._column)) for other in rows):
+            return False
+        *above, own = (self._sheet.number(other, self._column) for other in rows)
+        adds_up = shows([own], [sum(above[1:], above[0])], len(above))
+        if adds_up and not named and name.isalpha() and len(name) > 3 and not DEVICE.search(name):
+            warnings.warn(
+                f"{row.place(self._names)} is taken for a device, although it has the sum of the "
+                "others; call it Total if it is none",
+                stacklevel=1,
+            )
+        return adds_up and (named or not name)
+
+    def _read(self, role: str) -> dict[str, Value]:
+        column = self._roles[role]
+        return {name: cell_value(self._sheet, row, column) for name, row in self._rows.items()}
+
+    def servers(self) -> dict[str, Value]:
+        return self._read("servers") if "servers" in self._roles else {}
+
+    def delays(self) -> set[str]:
+        column = self._roles.get("kind", len(self._header.cells))
+        return {
+            name for name, row in self._rows.items() if _DELAY.fullmatch(fold(row.cell(column)))
+        }
+
+    def values(self, settings: Settings) -> tuple[str, dict[str, Value]]:
+        """What was measured, and each device's value. Percentages are utilizations."""
+        header, column, values = self._header, self._column, self._read(self._role)
+        percentages = all(is_percentage(header, row, column) for row in self._rows.values())
+        if self._role != "utilization" and not percentages:
+            settings.note_unit(header.cells[column], header.place(column))
+            if self._role != "time":
+                return self._role, values
+            visits = self._read("visits")
+            return "demand", {name: time * visits[name] for name, time in values.items()}
+        for name, row in self._rows.items():
+            if unit_of(header.cells[column]) == "%" and not row.cell(column).endswith("%"):
+                values[name] /= 100
+            if isinstance(values[name], Fraction) and values[name] > 1:
+                way_out = (
+                    "give the share of the time that one server is busy"
+                    if is_percentage(header, row, column)
+                    else "write 45% or 0.45, or put (%) in the header"
+                )
+                raise ModelError(f"{row.place(column)} is a utilization above 1; {way_out}")
+        return "utilization", values

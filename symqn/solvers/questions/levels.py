@@ -6,6 +6,7 @@ from symqn.model.network import sole_workload, station_named, with_population
 from symqn.model.stations import Delay
 from symqn.model.stratified import Stratified
 from symqn.model.workloads import Closed
+from symqn.progress import track
 from symqn.solvers.measures import Measures, analysis_of, solved_like
 from symqn.solvers.product_form import obstacles
 
@@ -24,7 +25,7 @@ def stratified(measures: Measures, name: str) -> Stratified:
             f"{obstacle}, so the product form that Bouhana's formulas need does not hold"
         )
     utilizations = []
-    for jobs in range(integer(workload.population, "population", 1), 0, -1):
+    for jobs in track(range(integer(workload.population, "population", 1), 0, -1), "levels"):
         measures = solved_like(measures, with_population(network, jobs))
         utilizations.append(measures.utilization(name))
     return Stratified(utilizations[::-1])
