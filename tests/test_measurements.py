@@ -147,6 +147,8 @@ def test_a_table_with_its_scale_and_with_symbols():
         ("utilization\n0.5\n0.2\n", ["A1", "device"]),
         ("logged,cpu\n20240101,1\n", ["A2", "date"]),
         ("1,2\n3,4\n", ["header", "A1"]),
+        ("Auftrag,cpu\n1001,1\n1005,2\n1010,7\n", ["A1", "counts the rows"]),
+        ("Device,cpu,disk\nTime,0.1,0.2\nVisits,10,5\n", ["A2", "each device a row"]),
         ("Device,Utilzation\nsda,45\n", ["B1", "'utilization'"]),
         ("Gerät;Auslastung\nsda;45\nsdb;60\n", ["B1", "device"]),
         ("device,demand\ncpu,2-Jan\n", ["B2", "date"]),

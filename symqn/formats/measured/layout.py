@@ -18,6 +18,7 @@ _SETTINGS = {
     "population": "population",
     "thinktime": "think_time",
     "completions": "completions",
+    "jobscompleted": "completions",
     "interval": "interval",
 }
 _MONTH = "(jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"

@@ -16,12 +16,14 @@ from symqn.names import fold, unknown
 _NOT_A_DEVICE = re.compile(
     r"(.* )?(date|datetime|timestamp|day|month|year|when|datum|fecha)"
     r"|(start|end|submit|arrival|finish)(ed|ted)?( time| at)?"
-    r"|elapsed( time)?|comments?|notes?|status"
+    r"|(elapsed|wall|response|turnaround)( time)?|duration"
+    r"|comments?|notes?|status|priority|(exit|return) code"
 )
 _ALMOST_A_NUMBER = re.compile(r"[0-9]+(:[0-9.]+)+|[0-9]+/[0-9]+|[0-9.,]+ ?[a-z]{1,3}|#.*|n/?a")
 _DATE = re.compile(
     r"4[0-9]{4}([.,][0-9]+)?|20[0-9]{2}[01][0-9][0-3][0-9]|1[0-9]{9}([0-9]{3})?"
 )  # serial, packed, Unix
+_JOB_NUMBERS = 1000
 
 
 def _device_columns(
@@ -78,6 +80,8 @@ def _device_columns(
                 f"{header.cells[texts[0]]!r}; use the titles device and demand, busy time or "
                 "utilization, or choose with --columns"
             )
+    if words_of(first.cells[0]) in ("time", "service time", "visits"):
+        raise ModelError(f"{first.place(0)} heads a row; give it a column, and each device a row")
     for column in texts:
         if _ALMOST_A_NUMBER.fullmatch(fold(first.cell(column))) and titles[column] != "time":
             warnings.warn(
@@ -92,7 +96,7 @@ def read_log(
 ) -> dict[int, Value]:
     """The mean of each device's column."""
     devices, texts = _device_columns(header, first, chosen)
-    tally, start = Tally(sheet, header, first, devices), None
+    tally, before = Tally(sheet, header, first, devices), None
     # Nothing but their numbers may show that the first column counts and the last one sums.
     counting, summing = (
         chosen is None and not DEVICE.search(fold(header.cells[devices[i]])) for i in (0, -1)
@@ -106,11 +110,14 @@ def read_log(
                     f"{first.place(column)} is not a number, as {row.place(column)} below it is; "
                     "correct it"
                 )
-        start = times[0] - 1 if start is None else start
-        counting = counting and times[0] == start + tally.jobs
+        if counting:  # by ones, or like job numbers with gaps
+            counting = times[0] % 1 == 0 and (
+                before is None or times[0] == before + 1 or times[0] > before >= _JOB_NUMBERS
+            )
+            before = times[0]
         summing = summing and shows(times[-1:], [sum(times[:-1], Decimal(0))], len(times))
     tally.check_end()
-    if counting and tally.jobs > 3:
+    if counting and tally.jobs > (3 if (before or 0) < _JOB_NUMBERS else 2):
         raise ModelError(
             f"{header.place(devices[0])} heads a column that counts the rows; "
             "call it id, or choose with --columns"
