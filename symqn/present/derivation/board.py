@@ -27,6 +27,7 @@ from symqn.present.derivation.notation import (
 )
 from symqn.present.report import describe_workload, headline
 from symqn.solvers.measures import Measures, analysis_of
+from symqn.solvers.memo import memo
 
 MOST_STATIONS = 8
 MOST_ROWS = 12
@@ -155,6 +156,7 @@ class Board:
                 result=self.loads.visits[station.name, name],
             )
 
+    @memo
     def chain_rate(self, job_class: str) -> Value:
         """The throughput that visits and demands are per."""
         return self.analysis.export(self.analysis.chain_throughput(self.loads.chain_of[job_class]))
@@ -186,6 +188,11 @@ class Board:
         if station.servers != 1:
             formula, values = formula / letter("c"), values / number(station.servers)
         return worked(name, formula, values, result=result)
+
+    def at_delay(self, station: Station, job_class: str) -> Equation:
+        at = (station.name, self.tag(job_class))
+        length = self.measures.queue_length(station.name, job_class=at[1])
+        return worked(letter("Q", *at), letter("U", *at), result=length)
 
     def mean_of_marginal(self, station: Station, job_class: str | None = None) -> Equation:
         marginal = self.measures.marginal(station.name, job_class=job_class)

@@ -1,0 +1,167 @@
+"""The measures of open, multi-class and mixed networks."""
+
+from collections.abc import Iterator
+
+from symqn.algebra.arithmetic import settle
+from symqn.algebra.text import exact_text
+from symqn.model.stations import Delay, Station
+from symqn.model.workloads import Open
+from symqn.present.derivation.board import Board, terms
+from symqn.present.derivation.classes import ClassConstants
+from symqn.present.derivation.constants import G
+from symqn.present.derivation.notation import (
+    Block,
+    Equation,
+    Heading,
+    Math,
+    Paragraph,
+    letter,
+    number,
+    summation,
+    total,
+    worked,
+)
+
+N = letter("N")
+
+
+def product_form_steps(board: Board) -> Iterator[Block]:
+    analysis, measures = board.analysis, board.measures
+    opened = [c for c in board.loads.classes if isinstance(board.loads.classes[c], Open)]
+    if opened:
+        yield Heading("Jackson's equations")
+        yield Paragraph(
+            "The open load ρ of a station is the arrival rate λ times the demand. It must stay "
+            "below the station's top speed."
+        )
+        for station in board.stations:
+            formula = total(
+                letter("λ", board.tag(c)) * letter("D", station.name, board.tag(c)) for c in opened
+            )
+            filled = total(
+                number(board.chain_rate(c)) * number(board.loads.demands[station.name, c])
+                for c in opened
+            )
+            yield worked(
+                letter("ρ", station.name),
+                formula,
+                filled,
+                result=analysis.exact(analysis.load(station, None)),
+            )
+        if measures.conditions:
+            yield Paragraph(
+                f"So the network is stable if {' and '.join(map(exact_text, measures.conditions))}."
+            )
+    if analysis.chains:
+        yield from ClassConstants(board, bool(opened)).steps()
+    yield Heading("Measures")
+    if not analysis.chains:
+        yield Paragraph(
+            "Each station behaves as if it stood alone, with Poisson arrivals. The throughput X "
+            "is the arrival rate."
+        )
+        for station in board.stations:
+            if station.servers != 1:
+                yield from _erlangs_formula(board, station)
+    for station, name in board.visited():
+        yield board.utilization(station, name)
+        if isinstance(station, Delay):
+            yield board.at_delay(station, name)
+        else:
+            yield (
+                _queue_with_classes(board, station, name)
+                if analysis.chains
+                else _open_queue(board, station, name)
+            )
+
+
+def _queue_with_classes(board: Board, station: Station, job_class: str) -> Equation:
+    analysis, tag, chain = board.analysis, board.tag(job_class), board.loads.chain_of[job_class]
+    name, result = (
+        letter("Q", station.name, tag),
+        board.measures.queue_length(station.name, job_class=tag),
+    )
+    if analysis.centres[station].inverse_slope is not None or board.loads.is_empty(chain):
+        return worked(name, result=result)
+    near, demand = analysis.with_slope(station), board.loads.demands[station.name, job_class]
+    formula, filled, slope = (
+        letter("D", station.name, tag),
+        number(demand),
+        letter("G'", station.name),
+    )
+    if chain in analysis.chains:
+        formula, top = (
+            formula * slope(N - letter("1", chain[0])),
+            near.fewer[analysis.chains.index(chain)],
+        )
+    else:
+        formula, filled, top = (
+            letter("λ", tag) * formula * slope(N),
+            number(board.chain_rate(job_class)) * filled,
+            near.whole,
+        )
+    return worked(
+        name,
+        formula / G(N),
+        filled * number(analysis.exact(top)) / number(analysis.exact(analysis.base.whole)),
+        result=result,
+    )
+
+
+def _erlangs_formula(board: Board, station: Station) -> Iterator[Block]:
+    """The chance to find every server busy."""
+    load = board.analysis.exact(board.analysis.load(station, None))
+    empty, rho, c, k = (
+        letter("P", station.name)(0),
+        letter("ρ", station.name),
+        letter("c"),
+        letter("k"),
+    )
+    servers, chance = number(station.servers), board.measures.probability({station.name: 0})
+
+    def poisson(mean: Math, count: Math) -> Math:
+        return mean**count / Math(f"{count.text}!", f"{count.tex}!")
+
+    def all_busy(mean: Math, count: Math) -> Math:
+        return poisson(mean, count) * (count / (count - mean))
+
+    fewer = terms(range(station.servers), lambda n: poisson(number(load), number(n)))
+    yield worked(
+        empty,
+        number(1) / (summation("k<c", poisson(rho, k)) + all_busy(rho, c)),
+        number(1) / (fewer + all_busy(number(load), servers)),
+        result=chance,
+    )
+    yield worked(
+        _all_busy(station),
+        all_busy(rho, c) * empty,
+        all_busy(number(load), servers) * number(chance),
+        result=board.measures.at_least(station.name, station.servers),
+    )
+
+
+def _all_busy(station: Station) -> Math:
+    return letter("P", station.name)(Math("n >= c", r"n \ge c"))
+
+
+def _open_queue(board: Board, station: Station, job_class: str) -> Equation:
+    tag, rho = board.tag(job_class), letter("ρ", station.name)
+    if station.speeds is not None:
+        return board.mean_of_marginal(station, tag)
+    load = board.analysis.exact(board.analysis.load(station, None))
+    own = settle(board.analysis.exact(board.analysis.load(station, tag)))
+    mine = rho if tag is None else letter("λ", tag) * letter("D", station.name, tag)
+    if station.servers == 1:
+        formula, filled = mine / (number(1) - rho), number(own) / (number(1) - number(load))
+    else:
+        waiting = board.measures.at_least(station.name, station.servers)
+        formula = mine * (number(1) + _all_busy(station) / (letter("c") - rho))
+        filled = number(own) * (
+            number(1) + number(waiting) / (number(station.servers) - number(load))
+        )
+    return worked(
+        letter("Q", station.name, tag),
+        formula,
+        filled,
+        result=board.measures.queue_length(station.name, job_class=tag),
+    )

@@ -1,0 +1,206 @@
+"""The measures of one closed or semiclosed class, worked from G."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from symqn.algebra.arithmetic import Value
+from symqn.model.network import with_population
+from symqn.model.stations import Delay, Station
+from symqn.present.derivation.board import Board, cell_width, table, terms
+from symqn.present.derivation.constants import Constants, G
+from symqn.present.derivation.notation import (
+    Block,
+    Equation,
+    Heading,
+    Math,
+    Paragraph,
+    letter,
+    number,
+    summation,
+    words,
+    worked,
+    written,
+)
+from symqn.solvers.levels import SemiclosedAnalysis
+from symqn.solvers.measures import solved_like
+from symqn.solvers.questions.growth import Growth
+
+X, N = letter("X"), letter("N")
+_LONGEST_SUM = 200  # of jobs; past it a sum is named but not filled in
+
+
+def closed_steps(board: Board) -> Iterator[Block]:
+    measures, jobs, (name,) = board.measures, board.analysis.population, board.classes
+    yield from Constants(board).steps()
+    yield Heading("Measures")
+    if not jobs:
+        yield Paragraph("Without jobs, every measure is 0.")
+        return
+    if measures.method == "mva":
+        yield from _last_step(board)
+        return
+
+    def constant(n: int) -> Math:
+        return written(measures.G(n), G(n))
+
+    def term(demand: Value, k: int) -> Math:
+        return number(demand) ** number(k) * constant(jobs - k)
+
+    whole = constant(jobs)
+    yield worked(
+        X, G(jobs - 1) / G(jobs), constant(jobs - 1) / whole, result=board.chain_rate(name)
+    )
+    yield from (board.utilization(station, name) for station, _ in board.visited())
+    for station, _ in board.visited():
+        demand, length = (
+            board.loads.demands[station.name, name],
+            measures.queue_length(station.name),
+        )
+        if isinstance(station, Delay):
+            yield board.at_delay(station, name)
+        elif station.speeds is None and station.servers == 1:
+            formula = summation("k", letter("D", station.name) ** letter("k") * G(f"{jobs}-k")) / G(
+                jobs
+            )
+            filled = (
+                []
+                if jobs > _LONGEST_SUM
+                else [terms(range(1, jobs + 1), partial(term, demand)) / whole]
+            )
+            yield worked(letter("Q", station.name), formula, *filled, result=length)
+        elif jobs <= _LONGEST_SUM:
+            yield from _distribution(board, station, str(jobs))
+        else:
+            yield worked(
+                letter("Q", station.name),
+                summation("k", letter("k") * letter("P", station.name)("k")),
+                result=length,
+            )
+
+
+def _last_step(board: Board) -> Iterator[Block]:
+    """Mean value analysis has the measures in its last row."""
+    measures, jobs, (name,) = board.measures, board.analysis.population, board.classes
+    rate, fewer = (
+        board.chain_rate(name),
+        solved_like(measures, with_population(board.network, jobs - 1)),
+    )
+    r, cycle = letter("R", "i"), measures.response_time()
+    for station, _ in board.visited():
+        demand, time = letter("D", station.name), measures.residence_time(station.name)
+        if station.speeds is None and station.servers == 1 and not isinstance(station, Delay):
+            formula = demand * (number(1) + letter("Q", station.name)(jobs - 1))
+            filled = number(board.loads.demands[station.name, name]) * (
+                number(1) + number(fewer.queue_length(station.name))
+            )
+            yield worked(letter("R", station.name), formula, filled, result=time)
+        else:
+            yield worked(letter("R", station.name), result=time)
+    thinking = number(board.loads.think_time((name,)))
+    yield worked(
+        X,
+        N / (words("think time") + summation("i", r)),
+        number(jobs) / (thinking + number(cycle)),
+        result=rate,
+    )
+    for station, _ in board.visited():
+        yield board.utilization(station, name)
+        yield worked(
+            letter("Q", station.name),
+            X * letter("R", station.name),
+            written(rate, X) * number(measures.residence_time(station.name)),
+            result=measures.queue_length(station.name),
+        )
+
+
+def _distribution(board: Board, station: Station, jobs: str) -> Iterator[Block]:
+    """From the station's own weights f, and G of the other stations. K jobs are a sum over K."""
+    analysis, name, k = board.analysis, station.name, letter("k")
+    f, rest, chance = letter("f", name), letter("G", f"without {name}"), letter("P", name)
+    formula = f(k) * rest(f"{jobs}-k") / G(jobs)
+    yield Equation(
+        [chance(k), summation("K", letter("P")("K") * formula) if jobs == "K" else formula]
+    )
+    factors, marginal = analysis.factors, board.measures.marginal(name)
+
+    def row(n: int) -> list[Math]:
+        parts = factors.weight(name, n), analysis.table.at(n, (name,))
+        unscaled = (board.shown(x / factors.scale**n, factors.domain, cell_width(3)) for x in parts)
+        return [number(n), *unscaled, number(marginal[n], cell_width(3))]
+
+    yield table([k, f(k), rest(k), chance(k)], range(len(marginal)), row)
+    yield board.mean_of_marginal(station)
+
+
+def level_steps(board: Board) -> Iterator[Block]:
+    measures, analysis, (name,) = board.measures, board.analysis, board.classes
+    yield from Constants(board).steps()
+    yield Heading("The weights of the populations")
+    chances, k = measures.population_distribution(), letter("K")
+    levels = list(chances)
+    if isinstance(analysis, SemiclosedAnalysis):
+        yield Paragraph(
+            "K jobs have the weight Λ(K) G(K), where Λ(K) is the product of the arrival rates "
+            "from the lowest K up to K - 1."
+        )
+        products = dict(zip(levels, analysis.products, strict=True))
+        header = [k, letter("Λ")(k), G(k), letter("P")(k)]
+        yield table(
+            header,
+            levels,
+            lambda n: [
+                number(n),
+                board.shown(products[n], analysis.domain),
+                number(measures.G(n), 40),
+                number(chances[n], 40),
+            ],
+        )
+    else:
+        yield Paragraph("Each multiprogramming level K lasts for its share P(K) of the time.")
+        yield table(
+            [k, G(k), letter("P")(k)],
+            levels,
+            lambda n: [number(n), number(measures.G(n), 40), number(chances[n], 40)],
+        )
+    yield Heading("Measures")
+    filled = terms(
+        [n for n in levels if n],
+        lambda n: number(chances[n]) * (number(measures.G(n - 1)) / number(measures.G(n))),
+    )
+    yield worked(
+        X, summation("K", letter("P")(k) * (G("K-1") / G(k))), filled, result=board.chain_rate(name)
+    )
+    yield from (board.utilization(station, name) for station, _ in board.visited())
+    yield Paragraph("f(k) is a station's D^k over the product of its first k speeds.")
+    for station, _ in board.visited():
+        yield from _distribution(board, station, "K")
+    if isinstance(analysis, SemiclosedAnalysis):
+        yield worked(
+            words("lost"),
+            words(f"the share of arrivals that find {levels[-1]} jobs"),
+            result=measures.loss(),
+        )
+
+
+def formula_steps(board: Board) -> Iterator[Block]:
+    measures, (name,) = board.measures, board.classes
+    n = number(board.analysis.population)
+    yield Heading("Partial fractions")
+    yield Paragraph(
+        "G(n) is the coefficient of z^n in the product of one power series for each station."
+    )
+    yield worked(
+        summation("n", G("n") * letter("z") ** letter("n")),
+        result=Growth(board.network).generating_function(),
+    )
+    yield Paragraph(
+        "In its partial fractions, a term c / (1 - a z)^j adds c a^n times the binomial "
+        "coefficient C(n + j - 1, n)."
+    )
+    yield worked(G(n), result=measures.G())
+    yield Heading("Measures")
+    yield worked(X, G(n - number(1)) / G(n), result=board.chain_rate(name))
+    for station, _ in board.visited():
+        yield board.utilization(station, name)
+        formula = summation("k", letter("k") * letter("P", station.name)("k"))
+        yield worked(letter("Q", station.name), formula, result=measures.queue_length(station.name))
