@@ -244,7 +244,7 @@ def test_a_tie_in_a_formula_in_the_population_is_refused():
 
 def compiled(formula):
     Path("out.c").write_text(qn.export(formula, "c", name="f"))
-    subprocess.run(["cc", "-shared", "-fPIC", "out.c", "-o", "out.so", "-lm"], check=True)
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "out.c", "-o", "out.so", "-lm"], check=True)
     function = ctypes.CDLL(str(Path("out.so").resolve())).f
     function.restype = ctypes.c_double
     return lambda *values: function(*map(ctypes.c_double, values))
@@ -260,7 +260,7 @@ def test_exported_code_outlasts_the_range_of_its_parts(language):
         function = compiled(sol.throughput())
     else:
         pytest.skip("needs a C compiler with a wide long double")
-    for n, time in [(5, 0.0135), (140, 0.05), (172, 0.1), (5, 0.01)]:
+    for n, time in [(5, 0.0135), (140, 0.05), (172, 0.1), (5, 0.01), (100, 0.0005)]:
         assert function(n, time, 10) == pytest.approx(
             sol.subs(N=n, S=time, Z=10).throughput(), rel=1e-9
         )
@@ -287,6 +287,7 @@ def test_exported_c_gives_nan_rather_than_noise():
     length = compiled(sol.queue_length("s1"))
     assert length(2, 2, 1) == pytest.approx(10 / 7, rel=1e-14)
     assert all(math.isnan(length(10, a, 0.3)) for a in (0.3, 3 * 0.1, 0.3000000001))
+    assert math.isnan(length(1830, 0.002, 0.001))  # the powers are subnormal
 
 
 def test_one_named_class_is_like_an_unnamed_one():
@@ -321,6 +322,7 @@ def test_design_questions_at_a_huge_population():
     sol = qn.solve(qn.Network.from_demands([1, 0.5], 10**9), digits=30)
     assert float(sol.sensitivity("queue_length", "s2", demand="s2").derivative) == 4  # 1/(1 - ρ)²
     assert sol.largest_population(10**9).value == 10**9 - 1
+    assert not sol.with_workload(population=1, think_time=10**4).largest_population(0)
     with refused(qn.LimitError, "Lower the population"):
         sol.marginal("s1")
 

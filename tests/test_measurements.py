@@ -164,6 +164,7 @@ def test_a_table_with_its_scale_and_with_symbols():
         ("", ["header"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*left out as a summary")
 def test_what_is_ambiguous_names_the_cell(content, words):
     with refused(qn.ModelError, "data.csv", *words):
         demands(content)
@@ -182,8 +183,12 @@ def test_what_is_ambiguous_names_the_cell(content, words):
         "Host,alpha\nCPUs,4\n\nDevice,Demand\ncpu,2\ndisk,3\nOverall,5\nPopulation,4\n",
         "Device,Demand\ncpu,2\ndisk,3\nTotal (all disks + CPU),5\n",
         "Device,Demand\ncpu,2\ndisk,3\n,5\n",
+        "date,job,cpu,disk\n2024-01-01,gcc,1,2\n,ls,1,2\n,cp,1,2\n2024-01-02,cc,5,6\n",
+        "cpu,disk,note\n1,2,run 1\n1,2,\n2,4,slow\n4,4,\n",
+        "name,cpu,disk\nmp3enc,1,2\ngcc,3,4\n",
+        "think time (s),5\ndevice,demand (per job)\ncpu,2\ndisk,3\n",
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_what_is_neither_a_job_nor_a_device_is_left_out(content):
     assert demands(content) == {"cpu": 2, "disk": 3}
@@ -215,6 +220,8 @@ def test_settings_with_units_and_a_delay():
     ("content", "words"),
     [
         ("job,cpu,printer\n1,1,0:01:02\n", "C2.*left out"),
+        ("target,cpu\nclean,1\ntest,2\nall,9\n", "A4.*left out"),
+        ("device,demand\ncpu,1\ndisk,2\nall,7\n", "A4.*left out"),
         ("device,demand\na,1\nb,2\nYhteensä,3\n", "A4.*sum"),
     ],
 )
@@ -227,6 +234,11 @@ def test_only_a_summary_is_taken_for_one():
     log = "job #,owner,cpu\n10,all-reduce,1\n25,Max,2\n31,mean field,6\n,Total:,9\n,Max,6\n"
     assert demands(log) == {"cpu": 3}
     assert demands("device,demand\nAll flash array,1\nTotal time,1\n") == {"All flash array": 1}
+
+
+def test_a_job_column_shows_a_log():
+    log = "job,resource,web total,app\n1,network,1200,1\n2,b,1300,2\n3,c,1400,6\n"
+    assert demands(log) == {"web total": 1300, "app": 3}
 
 
 def test_columns_can_be_chosen():

@@ -81,6 +81,10 @@ def test_an_arrival_rate_may_be_an_expression_in_k():
     sol = qn.solve(qn.load("sources.toml").subs(a=5, h=3))
     listed = qn.solve(qn.Network(stations, qn.Semiclosed([10, 5], low=1, high=3)))
     assert (sol.marginal("a"), sol.loss()) == (listed.marginal("a"), 0)
+    with refused(qn.ModelError, "K counts the jobs"):
+        network.subs(h="K")
+    with refused(qn.ModelError, "K counts the jobs"):
+        qn.Network(stations, qn.Semiclosed("a", low=0, high=3)).subs(a="K")
 
 
 def single(station, rate="lambda"):

@@ -195,6 +195,10 @@ def test_our_own_output_verifies(name, style):
         ("station,utilization,thruput\ncpu,1,1\n", "C1"),
         ("station,utilization\ngpu,1\n", "'gpu'"),
         ("troughput,99\nstation,utilization\ncpu,0.6186\n", "did you mean 'throughput'"),
+        ("throughput,0.0124\nutilization,9,9\n", "A2"),
+        ("throughput,0.0124\ncpu,utilization,0.5\n", "A2"),
+        ("throughput,0.0124\nresponse_time,****\n", "A2"),
+        ("utilization,host\n0.6186,a\n0.3712,b\n0.9279,c\n", "station"),
         ("station,busy\ncpu,0.6186\n", "'busy'"),
         ("station,utilization\ncpu,high\n", "B2"),
         ('{"throughput": 0,5}', "comma"),
@@ -219,6 +223,8 @@ def failures(content, *options):
     [
         "station,U\ncpu,0.6186\ndisk1,0.5\ndisk2,0.9279\n",
         "Station  JobClass  Util\ncpu    Class1  0.6186\ndisk1  Class1  0.5\ndisk2 Class1 0.9279\n",
+        "utilization,server\n0.5,disk1\n0.6186,cpu\n0.9279,disk2\n",
+        "Model,cpu\nClass,X\nstation,U\ncpu,0.6186\ndisk1,0.5\ndisk2,0.9279\nMade by us\n",
         "utilization\n0.6186\n0.5\n0.9279\n",
         ",utilization\n0,0.6186\n1,0.5\n2,0.9279\n",
         ",utilization\ncpu,0.6186\ndisk1,\ndisk2,0.9279\n",
@@ -233,7 +239,7 @@ def failures(content, *options):
         '[{"throughput": 0.0124}, {"station": "cpu", "utilization": 0.6186},'
         ' {"station": "disk1", "utilization": inf}]',
     ],
-    ids=range(13),
+    ids=range(15),
 )
 @pytest.mark.filterwarnings("ignore:cell B3.*counts as NaN")
 def test_the_one_wrong_value_is_found_in_every_layout(content):

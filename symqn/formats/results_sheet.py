@@ -54,6 +54,26 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or not_finite(cell) is not None or bool(fraction)
 
 
+def _is_long(cells: Sequence[str]) -> bool:
+    return "measure" in map(_role, cells)
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return (_is_long(cells) or any(map(_measure, cells))) and not any(map(_is_value, cells))
+
+
+def _unjudged(row: Row, above: Row | None) -> ModelError:
+    if any(map(_measure, row.cells)):
+        return ModelError(
+            f"the row of {row.place(0)} needs a header, such as station, measure, value"
+        )
+    column = 0
+    if above and len(above.cells) == len(row.cells) and not any(map(_is_value, above.cells)):
+        row, column = above, next(c for c, cell in enumerate(row.cells) if _is_value(cell))
+    error = unknown("measure", row.cells[column], MEASURES, row.place(column))
+    return ModelError(f"{error} (a remark can hold no number)")
+
+
 class _Table:
     """Remarks may stand anywhere, but no number goes unjudged."""
 
@@ -62,22 +82,20 @@ class _Table:
         self._stations = {fold(station.name) for station in network.stations}
 
     def claims(self) -> Iterator[Claim]:
-        rows, above = self._sheet.rows(), None
-        for row in rows:
-            numbers = [column for column, cell in enumerate(row.cells) if _is_value(cell)]
-            first, *others = map(_measure, row.cells)
-            if first and numbers == [1] and len(row.cells) == 2:
-                yield from self._cell(row, 1, first, title=row.cells[0])
-            elif self._names_stations(row.cells[1:]):
-                yield from self._row_a_measure(row, self._body(row, rows))
-            elif first or any(others) or "measure" in map(_role, row.cells):
-                yield from self._below(row, self._body(row, rows))
-            elif any(numbers) and _role(row.cells[0]) != "ignored":
-                if above is not None and len(above.cells) == len(row.cells):
-                    column = max(numbers)
-                    raise unknown("measure", above.cells[column], MEASURES, above.place(column))
-                raise unknown("measure", row.cells[0], MEASURES, row.place(0))
-            above = row
+        rows = list(self._sheet.rows())
+        for i, row in enumerate(rows):
+            below = rows[i + 1].cells if i + 1 < len(rows) else [""]
+            first, has_value = _measure(row.cells[0]), any(map(_is_value, row.cells))
+            if first and _is_value(row.cell(1)) and not any(map(_is_value, row.cells[2:])):
+                yield from self._cell(row, 1, first, title=row.cells[0] + row.cell(2))
+            elif self._names_stations(row.cells[1:]) and _measure(below[0]):
+                yield from self._row_a_measure(row, self._body(row, rows[i + 1 :]))
+                return
+            elif _is_header(row.cells) and (first or not _is_header(below) or _is_long(row.cells)):
+                yield from self._below(row, self._body(row, rows[i + 1 :]))
+                return
+            elif has_value and _role(row.cells[0]) != "ignored":
+                raise _unjudged(row, rows[i - 1] if i else None)
 
     def _names_stations(self, cells: Sequence[str]) -> bool:
         names = set(map(fold, cells))
@@ -86,8 +104,15 @@ class _Table:
     def _is_system(self, name: str) -> bool:
         return fold(name) in _SYSTEM and fold(name) not in self._stations
 
-    def _body(self, header: Row, rows: Iterator[Row]) -> list[Row]:
-        body = [row for row in rows if row.cells != header.cells]
+    def _is_remark(self, row: Row) -> bool:
+        text = fold(row.cells[0])
+        known = text in self._stations or _measure(text) or _is_value(text)
+        return len(row.cells) == 1 and " " in text and not known
+
+    def _body(self, header: Row, rows: list[Row]) -> list[Row]:
+        body = [row for row in rows if row.cells != header.cells and not self._is_remark(row)]
+        if not body:
+            raise ModelError(f"{header.place(0)} has nothing to compare beside or below it")
         for row in body:
             if len(row.cells) > len(header.cells):
                 raise ModelError(
@@ -99,6 +124,10 @@ class _Table:
     def _below(self, header: Row, body: list[Row]) -> Iterator[Claim]:
         roles = {_role(cell): column for column, cell in reversed(list(enumerate(header.cells)))}
         measures = {c: m for c, cell in enumerate(header.cells) if (m := _measure(cell))}
+        for column, title in enumerate(header.cells):
+            if column not in measures and self._names_stations([row.cell(column) for row in body]):
+                if _role(title) in (None, "ignored"):
+                    roles.setdefault("station", column)
         if not {"station", "class", "measure"} & roles.keys() and 0 not in measures:
             roles["station"] = 0
         for column, title in enumerate(header.cells):
@@ -116,7 +145,8 @@ class _Table:
             return
         in_order = [station.name for station in self._network.stations]
         of_stations = not set(measures.values()) <= set(OF_THE_SYSTEM) or len(body) > 1
-        if "class" not in roles and of_stations and len(body) == len(in_order):
+        unread = len(header.cells) - len(measures) - ("station" in roles)
+        if of_stations and not unread and len(body) == len(in_order):
             if stations in ([""] * len(body), [str(i) for i in range(len(body))]):
                 stations = stations if self._stations >= set(stations) else in_order
         for column, measure in measures.items():

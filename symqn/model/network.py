@@ -87,6 +87,8 @@ class Network(Description):
         if twins:
             self._set(**changed(self, partial(substitute, replacements=twins)).__dict__)
             return
+        if _counter(self) in symbols:
+            raise _counter_taken()
         self._set(symbols=FrozenMap(symbols), _rational=not found)
         for station in self.stations:
             self._check_station(station)
@@ -182,6 +184,8 @@ class Network(Description):
         shown = ", ".join(f"{symbol} = {brief(value)}" for symbol, value in replacements.items())
         with located(f"with {shown}"):
             network: Network = changed(self, partial(substitute, replacements=replacements))
+            if _counter(network) and not _counter(self):
+                raise _counter_taken()
         return network
 
     def _expressions(self) -> Iterable[Value]:
@@ -226,6 +230,18 @@ class Network(Description):
         if isinstance(workload, Closed) and workload.think_time == 0:
             if all(0 in (s.demand, s.time, s.visits) for s in self.stations):
                 raise all_demands_zero(self, SOLE)
+
+
+def _counter(network: Network) -> str | None:
+    """The name that stands for the population in a semiclosed arrival rate."""
+    rate = getattr(sole_workload(network), "rate", None)
+    return getattr(getattr(rate, "variable", None), "name", None)
+
+
+def _counter_taken() -> ModelError:
+    return ModelError(
+        "K counts the jobs in a semiclosed arrival rate; give the symbol another name"
+    )
 
 
 def all_demands_zero(network: Network, job_class: str) -> ModelError:

@@ -42,7 +42,9 @@ _RESERVED = {
         "fabsl",
         "LDBL_EPSILON",
         "fabs",
-        "upper_gamma",
+        "scaled_gamma",
+        "saved",
+        "ranged",
         "choose",
         "main",
         "NAN",
@@ -54,11 +56,11 @@ _RESERVED = {
 }
 
 _C_HELPERS = {
-    "upper_gamma": """\
-/* The upper incomplete gamma function at a whole number n. */
-static long double upper_gamma(long double n, long double x) {
-    long double total = expl(-x);
-    for (long double k = 1; k < n; k++) total = k * total + expl(k * logl(x) - x);
+    "scaled_gamma": """\
+/* exp(x) times the upper incomplete gamma function at a whole number n. */
+static long double scaled_gamma(long double n, long double x) {
+    long double total = 1, power = 1;
+    for (long double k = 1; k < n; k++) total = k * total + (power *= x);
     return total;
 }
 """,
@@ -71,8 +73,8 @@ static long double choose(long double n, long double k) {
 """,
 }
 _C_DOMAIN = """\
-/* Valid while each power, exp and gamma below is within the range of long double. Where the formula
-   reads nearly 0/0, as for equal demands, a tiny change of the arguments shows it and gives NAN. */
+/* NAN where a step leaves the range of long double, and where a tiny change of the arguments shows
+   that the formula reads nearly 0/0, as for equal demands. */
 """
 _PYTHON_DOMAIN = "Where the formula reads 0/0, as for equal demands, it divides by zero."
 _SAFE_DEGREE = 12  # doubles hold such a power of any ordinary value
@@ -81,13 +83,19 @@ _GUARD_DIGITS = 300  # for differences of nearly equal powers
 
 def _degree(formula: Expr) -> float:
     """Bound the powers in it. Those of N leave the range of doubles long before the whole does."""
-    if formula.has(sympy.uppergamma, sympy.factorial, sympy.binomial):
+    if isinstance(formula, sympy.uppergamma | sympy.factorial | sympy.binomial):
         return math.inf
-    highest: dict[Expr, float] = {}
-    for base, exponent in (power.args for power in formula.atoms(sympy.Pow)):
-        size = math.inf if exponent.free_symbols else float(abs(exponent))
-        highest[base] = max(highest.get(base, 0), size)
-    return sum(highest.values())
+    if formula.is_Pow:
+        base = _degree(formula.base)
+        return math.inf if formula.exp.free_symbols else base and base * float(abs(formula.exp))
+    parts = list(map(_degree, formula.args))
+    if formula.is_Mul:  # a quotient's two halves are computed apart
+        below = [part.is_Pow and part.exp.is_negative for part in formula.args]
+        return max(
+            sum(d for d, b in zip(parts, below, strict=True) if bool(b) == side)
+            for side in (True, False)
+        )
+    return max(parts, default=float(formula.is_Symbol))
 
 
 def _counts(formula: Expr) -> set[Expr]:
@@ -136,6 +144,7 @@ class _C(C99CodePrinter):  # type: ignore[misc]
         super().__init__(
             {"math_macros": {}, "type_aliases": {ast.real: ast.float80} if wide else {}}
         )
+        self.known_functions["scaled_gamma"] = [(lambda *_: True, "scaled_gamma")]
         self._suffix, self._largest = ("L", 4931) if wide else ("", 307)
 
     def _print_Rational(self, number: Expr) -> str:
@@ -149,9 +158,6 @@ class _C(C99CodePrinter):  # type: ignore[misc]
         return f"{decimal:e}{self._suffix}"
 
     _print_Integer = _print_Rational
-
-    def _print_uppergamma(self, call: Expr) -> str:
-        return f"upper_gamma({', '.join(map(self._print, call.args))})"
 
     def _print_binomial(self, call: Expr) -> str:
         return f"choose({', '.join(map(self._print, call.args))})"
@@ -184,6 +190,13 @@ def export(formulas: Any, language: str, name: str) -> str:
     temporaries = (s for s in sympy.numbered_symbols("t") if s.name not in taken)
     roots = {root: root.evalf(30) for value in values for root in value.atoms(sympy.CRootOf)}
     values = [value.xreplace({**renamed, **roots}) for value in values]
+    degrees = list(map(_degree, values))
+    counts = {str(symbol) for value in values for symbol in _counts(value)}
+    if language == "c":  # exp(-x) would underflow, and mostly cancels
+        scaled = sympy.Function("scaled_gamma")
+        values = [
+            v.replace(sympy.uppergamma, lambda n, x: scaled(n, x) / sympy.exp(x)) for v in values
+        ]
     # A special case may be there because the general formula divides by zero, so it stays whole.
     hidden = {
         p: sympy.Dummy() for value in values for p in sorted(value.atoms(sympy.Piecewise), key=str)
@@ -192,7 +205,6 @@ def export(formulas: Any, language: str, name: str) -> str:
         [value.xreplace(hidden) for value in values], temporaries, order="none"
     )
     shown = {dummy: piecewise for piecewise, dummy in hidden.items()}
-    degrees = list(map(_degree, values))
     wide = max(degrees) > _SAFE_DEGREE
     digits = _GUARD_DIGITS + math.ceil(max(filter(math.isfinite, degrees), default=0))
     printer = _C(wide) if language == "c" else _WidePython() if wide else _Python()
@@ -215,7 +227,6 @@ def export(formulas: Any, language: str, name: str) -> str:
     )
     if language == "python":
         return _python(parts, digits)
-    counts = {str(symbol) for value in values for symbol in _counts(value)}
     return _c(parts, counts, _identifier(f"{function}_wide", taken))
 
 
@@ -248,24 +259,30 @@ def _c(function: _Function, counts: set[str], inner: str) -> str:
         return f"#include <math.h>\n\n{_c_function(function, 'double')}"
     name, parameters, _, results, labels, _ = function
     wide = function._replace(name=inner, labels=labels or [name])
-    text = f"static {_c_function(wide, 'long double')}"
+    text = f"static {_c_function(wide, 'long double')}".replace(
+        "long double result[", "volatile long double result[", 1
+    )
     moved = [
         p if p in counts else f"{p}*(1 + {37 * i * i}*LDBL_EPSILON)"
         for i, p in enumerate(parameters, 1)
     ]
-    kept = "fabsl(first[i] - second[i]) <= 1e-9*fabsl(first[i]) ? first[i] : NAN"
+    kept = "ranged && fabsl(first[i] - second[i]) <= 1e-9*fabsl(first[i]) ? first[i] : NAN"
     checked = [
         _c_head(function, "double"),
-        f"    long double first[{len(results)}], second[{len(results)}];",
+        f"    volatile long double first[{len(results)}], second[{len(results)}];",
+        "    fenv_t saved;",
+        "    feholdexcept(&saved);",
         f"    {inner}({', '.join([*parameters, 'first'])});",
         f"    {inner}({', '.join([*moved, 'second'])});",
+        "    const int ranged = !fetestexcept(FE_OVERFLOW | FE_UNDERFLOW);",
+        "    fesetenv(&saved);",
         f"    return {kept.replace('[i]', '[0]')};"
         if labels is None
         else f"    for (int i = 0; i < {len(results)}; i++)\n        result[i] = {kept};",
         "}",
     ]
     helpers = [source for helper, source in _C_HELPERS.items() if f"{helper}(" in text]
-    includes = "#include <float.h>\n#include <math.h>\n"
+    includes = "#include <fenv.h>\n#include <float.h>\n#include <math.h>\n"
     return "\n".join([includes, *helpers, text, "", _C_DOMAIN + "\n".join(checked)])
 
 

@@ -35,7 +35,7 @@ from symqn.solvers.tables import Without
 from symqn.solvers.traffic import Loads
 
 _FEW_QUEUES = 20
-_SMALL_BASE = 20
+_SMALL_BASE = 10
 
 
 def endless_factors(loads: Loads, *others: Expr) -> Factors:

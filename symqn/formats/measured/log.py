@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from symqn.algebra.arithmetic import Value
 from symqn.errors import ModelError
-from symqn.formats.measured.titles import COLUMNS, DEVICE, IDENTIFIER, SUMMARY, words_of
+from symqn.formats.measured.titles import COLUMNS, DEVICE, IDENTIFIER, SUMMARY, names_jobs, words_of
 from symqn.formats.measured.totals import Tally, shows
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold, unknown
@@ -26,6 +26,12 @@ _DATE = re.compile(
 _JOB_NUMBERS = 1000
 
 
+def _is_total(words: str) -> bool:
+    """Of all the devices, unlike `web total` and `total cpu`."""
+    words = re.sub("^(row|grand) | time$", "", words)
+    return bool(SUMMARY.fullmatch(words)) and not DEVICE.search(words) and " total" not in words
+
+
 def _device_columns(
     header: Row, first: Row, chosen: Sequence[str] | None
 ) -> tuple[list[int], list[int]]:
@@ -40,11 +46,7 @@ def _device_columns(
     candidates = [
         column
         for column, words in enumerate(map(words_of, header.cells))
-        if not (
-            IDENTIFIER.fullmatch(words)
-            or _NOT_A_DEVICE.fullmatch(words)
-            or (SUMMARY.fullmatch(words.removesuffix(" time")) and not DEVICE.search(words))
-        )
+        if not (IDENTIFIER.fullmatch(words) or _NOT_A_DEVICE.fullmatch(words) or _is_total(words))
     ]
     devices = [c for c in candidates if is_number(first.cell(c)) or DEVICE.search(titles[c])]
     for column in devices:
@@ -73,7 +75,11 @@ def _device_columns(
             f"line {header.number}: no column holds a device's times; choose them with --columns"
         )
     texts = [column for column in candidates if column not in devices]
-    if texts and not any(DEVICE.search(titles[column]) for column in devices):
+    if (
+        texts
+        and not names_jobs(header)
+        and not any(DEVICE.search(titles[column]) for column in devices)
+    ):
         if len(devices) == 1 or DEVICE.match(fold(first.cell(texts[0]))):
             raise ModelError(
                 f"{header.place(devices[0])} may be a device, or a measure of the devices in "
@@ -101,6 +107,7 @@ def read_log(
     counting, summing = (
         chosen is None and not DEVICE.search(fold(header.cells[devices[i]])) for i in (0, -1)
     )
+    counting = counting and not names_jobs(header)
     for row in rows:
         if (times := tally.add(row)) is None:
             continue

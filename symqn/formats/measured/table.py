@@ -13,11 +13,13 @@ from symqn.formats.measured.titles import (
     DEVICE,
     IDENTIFIER,
     SUMMARY,
+    TOTAL,
     is_percentage,
+    names_jobs,
     unit_of,
     words_of,
 )
-from symqn.formats.measured.totals import shows
+from symqn.formats.measured.totals import shows, warn_of_label
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold, unknown
 
@@ -29,7 +31,7 @@ def is_table(header: Row, first: Row, roles: Mapping[str, int]) -> bool:
     if roles.keys() & _VALUES or {"time", "visits"} <= roles.keys():
         return "name" in roles or not is_number(first.cells[0])
     title = words_of(header.cells[roles["name"]]) if "name" in roles else "name"
-    of_devices = any(DEVICE.search(fold(cell)) for cell in header.cells)
+    of_devices = names_jobs(header) or any(DEVICE.search(fold(cell)) for cell in header.cells)
     return title != "name" and (
         "time" in roles or (not title.startswith(("server", "queue")) and not of_devices)
     )
@@ -77,23 +79,29 @@ class DeviceTable:
 
     def _is_summary(self, row: Row, last: bool) -> bool:
         name = fold(row.cell(self._names))
-        named = any(SUMMARY.fullmatch(fold(row.cell(column))) for column in (0, self._names))
-        if named and not DEVICE.search(name):
+        labels = [fold(row.cell(column)) for column in (0, self._names)]
+        named, device = any(map(SUMMARY.fullmatch, labels)), DEVICE.search(name)
+        if named and not device:
+            mean = self._adds_up(row, len(self._rows))
+            if not (any(map(TOTAL.fullmatch, labels)) or mean or self._adds_up(row)):
+                warn_of_label(row)
             return True
-        rows = [*self._rows.values(), row]
-        if (name and not named and not last) or len(rows) < 3:
+        if not ((named or last or not name) and self._adds_up(row)):
             return False
-        if not all(is_number(other.cell(self._column)) for other in rows):
-            return False
-        *above, own = (self._sheet.number(other, self._column) for other in rows)
-        adds_up = shows([own], [sum(above[1:], above[0])], len(above))
-        if adds_up and not named and name.isalpha() and len(name) > 3 and not DEVICE.search(name):
+        if not named and name.isalpha() and len(name) > 3 and not device:
             warnings.warn(
                 f"{row.place(self._names)} is taken for a device, although it has the sum of the "
                 "others; call it Total if it is none",
                 stacklevel=1,
             )
-        return adds_up and (named or not name)
+        return named or not name
+
+    def _adds_up(self, row: Row, divisor: int = 1) -> bool:
+        rows = [*self._rows.values(), row]
+        if len(rows) < 3 or not all(is_number(other.cell(self._column)) for other in rows):
+            return False
+        first, *above, own = (self._sheet.number(other, self._column) for other in rows)
+        return shows([own], [sum(above, first)], len(self._rows), divisor)
 
     def _read(self, role: str) -> dict[str, Value]:
         column = self._roles[role]

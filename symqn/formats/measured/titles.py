@@ -21,6 +21,7 @@ IDENTIFIER = re.compile(
     r"(.* )?(id|no|nr|num|number|name|#)|(job|task|user|process|request|pp|p|u|g)(id|nr|no|num|#)"
     r"|jobnumber|jobs?|task|request|row|index|n[°º]?|user|unnamed: 0|"
 )
+JOB = re.compile(r"(job|task|request|process)s?( .*|id|nr|no|#)?|pid")
 DEVICE = re.compile(r"cpu|proc|disk|drum|tape|ssd|hdd|net|mem|gpu|db|\bi/?o|i/?o\b")
 TOTAL = re.compile(r"((grand|sub) ?)?totals?(\W.*)?")
 SUMMARY = re.compile(
@@ -42,7 +43,13 @@ def words_of(title: str) -> str:
 def unit_of(title: str) -> str:
     found = _UNIT.search(fold(title))
     unit = next(filter(None, found.groups()), "") if found else ""
-    return re.sub("^sec.*", "s", re.sub("^min.*", "min", re.sub("^(percent|pct)$", "%", unit)))
+    spellings = {"sec.*": "s", "min.*": "min", "percent|pct": "%", "per .*": ""}
+    return next((same for other, same in spellings.items() if re.fullmatch(other, unit)), unit)
+
+
+def names_jobs(header: Row) -> bool:
+    """Whether a title says that the rows are jobs."""
+    return any(JOB.fullmatch(words_of(title)) for title in header.cells)
 
 
 def is_percentage(header: Row, row: Row, column: int) -> bool:

@@ -1,13 +1,14 @@
 """Sums a log's jobs, and tells them from its rows of totals by their labels and their numbers."""
 
 import re
+import warnings
 from collections import deque
 from collections.abc import Iterable, Sequence
 from decimal import MAX_PREC, Context, Decimal
 
 from symqn.errors import ModelError
 from symqn.formats.measured.layout import amount
-from symqn.formats.measured.titles import SUMMARY, TOTAL
+from symqn.formats.measured.titles import IDENTIFIER, SUMMARY, TOTAL, words_of
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold
 
@@ -29,16 +30,27 @@ def shows(cells: Iterable[Decimal], sums: Iterable[Decimal], rows: int, divisor:
     return any(total for _, total in pairs) and all(close(*pair) for pair in pairs)
 
 
+def warn_of_label(row: Row) -> None:
+    warnings.warn(
+        f"the row of {row.place(0)} is left out as a summary, although it has neither the sum nor "
+        "the mean of those above; rename it if it is none",
+        stacklevel=1,
+    )
+
+
 class Tally:
     def __init__(self, sheet: Sheet, header: Row, first: Row, devices: Sequence[int]) -> None:
         self._sheet, self._devices = sheet, devices
         self._labels = [column for column in range(len(header.cells)) if column not in devices]
-        self._id = next((c for c in self._labels if _DIGIT.search(first.cell(c))), None)
-        self._labelled = any(map(first.cell, self._labels))
+        ids = (c for c in self._labels if IDENTIFIER.fullmatch(words_of(header.cells[c])))
+        self._id = next((c for c in ids if _DIGIT.search(first.cell(c))), None)
+        self._numbered = self._id is not None and is_number(first.cell(self._id))
+        self._labelled = True
+        """Whether every job so far has a label."""
         self.sums, self.jobs = [Decimal(0)] * len(devices), 0
         self._at_subtotal = self.sums
         self._doubtful: Row | None = None
-        """A row that was left out for its label alone, which is right only if no job follows."""
+        """A row that was left out on weak signs, which is right only if no job follows."""
         self._last: deque[tuple[Row, list[Decimal], list[Decimal], int]] = deque(maxlen=_LAST_ROWS)
 
     def add(self, row: Row) -> list[Decimal] | None:
@@ -52,6 +64,7 @@ class Tally:
                 "give it a job number, or remove it"
             )
         times = self._times(row)
+        self._labelled = self._labelled and any(map(row.cell, self._labels))
         self._last.append((row, times, self.sums, self.jobs))
         self.sums, self.jobs = list(map(_EXACT.add, self.sums, times)), self.jobs + 1
         return times
@@ -67,17 +80,21 @@ class Tally:
         words = [word for word in words if word and not word.isdigit()]
         if any(map(TOTAL.fullmatch, words)):
             return True
-        named, numbered = any(map(SUMMARY.fullmatch, words)), self._has_id(row)
-        nameless = self._labelled and not numbered and (self._id is not None or not words)
-        if (named or nameless) and self._adds_up(row, by_mean=named or self._after_summary()):
+        named, after = any(map(SUMMARY.fullmatch, words)), self._after_summary()
+        if named and self._adds_up(row, by_mean=True):
             return True
-        if numbered:
+        if self._has_id(row):
             return False
-        after = nameless or self._after_summary()
-        if named or (after and any(map(_STATISTIC.fullmatch, words))):
+        nameless = self._numbered or (self._labelled and not any(map(row.cell, self._labels)))
+        adds_up = nameless and self.jobs > 1 and self._adds_up(row, by_mean=after)
+        if adds_up and self._numbered:
+            return True
+        if named:
+            warn_of_label(row)
+        if named or adds_up or ((nameless or after) and any(map(_STATISTIC.fullmatch, words))):
             self._doubtful = self._doubtful or row
             return True
-        if self._id is not None and row.cell(self._id):
+        if self._id is not None and self._numbered and row.cell(self._id):
             raise ModelError(
                 f"{row.place(self._id)} has no number, as the jobs above it do; "
                 "give it one, or remove the row if it is a summary"

@@ -98,6 +98,11 @@ class Board:
                 f"Only the first {MOST_STATIONS} stations and {_MOST_CLASSES} classes are written "
                 "out."
             )
+        if any(station.copies != 1 for station in self.network.stations):
+            yield Paragraph(
+                "Each copy is a station of its own: a step or a sum over the stations is done for "
+                "every copy, and a station's values are those of one."
+            )
         yield from map(Paragraph, self.measures.notes)
         if flow_of(self.network).edges is not None:
             yield from self._traffic()

@@ -50,8 +50,9 @@ def largest_population(measures: Measures, response_time: object, job_class: str
 
     def exceeds(jobs: int) -> bool:
         """Guaranteed digits decide, unless the two are too close."""
-        if jobs > _FEW_JOBS and abs((gap := float(time(jobs, 20)) / to_float(limit)) - 1) > 1e-13:
-            return gap > 1
+        if jobs > _FEW_JOBS and 1e-300 < (rough := to_float(limit)) < 1e300:
+            if not math.isclose(near := float(time(jobs, 20)), rough, rel_tol=1e-13):
+                return near > rough
         return bool(time(jobs) > limit)
 
     queues = [

@@ -240,6 +240,8 @@ def _nudged_routing(
     origin, target, *loser = route
     if not all(isinstance(name, str | tuple) for name in route[origin is None :]):
         raise ModelError(f"routing = {brief(route)} must name stations")
+    if loser == [target]:
+        raise ModelError(f"routing = {brief(route)} gives and takes at {target!r}; name another")
     network = _with_times(loads)
     if origin is None:
         return _nudged_entry(network, classes, target, loser, epsilon)
