@@ -238,3 +238,35 @@ def test_models_are_immutable_values():
         network.stations[0].rate = 3
     with pytest.raises(TypeError):
         network.routing["cpu"]["disk"] = 1
+
+
+def test_roots_and_exponentials_cancel():
+    def utilization(*demands):
+        return qn.solve(qn.Network.from_demands(demands, 1)).utilization("s1")
+
+    x, y = sympy.symbols("x y", positive=True)
+    assert utilization(sympy.sqrt(x), x) == 1 / (sympy.sqrt(x) + 1)
+    assert utilization(sympy.exp(-x), sympy.exp(-x / 2)) == 1 / (sympy.exp(x / 2) + 1)
+    assert utilization(sympy.exp(-x - y), sympy.exp(-x)) == 1 / (sympy.exp(y) + 1)
+
+
+@pytest.mark.parametrize(
+    "demands",
+    [
+        ("exp(x + y)", "exp(x)*exp(y)"),
+        ("(x - 1)/(sqrt(x) - 1)", "1 + sqrt(x)"),
+        ("log(4)", "2*log(2)"),
+    ],
+)
+def test_equal_demands_in_two_spellings(demands):
+    n = sympy.Symbol("N")
+    assert qn.solve(qn.Network.from_demands(demands, n)).utilization("s1") == n / (n + 1)
+
+
+def test_routing_with_a_symbol_for_every_route_is_refused_first(monkeypatch):
+    names = list("abcdefgh")
+    routing = {s: {t: sympy.Symbol(s + t) for t in names if t != s} for s in names}
+    routing = {s: {**row, s: 1 - sum(row.values())} for s, row in routing.items()}
+    monkeypatch.delattr("symqn.solvers.traffic.solve_linear")
+    with refused(qn.LimitError, "traffic equations"):
+        qn.solve(qn.Network([qn.Queue(s, time=1) for s in names], qn.Closed(2), routing))

@@ -85,10 +85,25 @@ def test_kernels_that_never_divide_run_in_z6(kernel):
     assert kernel([Z6(2), Z6(3), Z6(5)], 7) == expected
 
 
-@pytest.mark.parametrize("demand", [Z6(5), flint.nmod(5, 6), flint.nmod(2, 3)])
+@pytest.mark.parametrize(
+    "demand", [Z6(5), flint.nmod(5, 6), flint.nmod(2, 3), flint.fmpz_mod_ctx(6)(1)]
+)
 def test_polya_refuses_a_ring_that_cannot_divide(demand):
     with refused(qn.ModelError, "must divide by", "convolution"):
         polya([demand, demand], 4)
+
+
+def test_a_ring_that_answers_a_division_wrongly_is_refused():
+    with refused(qn.ModelError, "must divide by 2"):
+        polya([flint.fmpz_mod_ctx(6)(2)], 2)
+    _, *xs = sympy.ring("x1,x2,x3", sympy.ZZ)
+    with refused(qn.ModelError, "must divide by"):
+        cycle_index(3, xs)
+    assert polya(xs, 3) == convolution(xs, 3)
+
+
+def test_the_cycle_index_of_floats_stays_in_range():
+    assert cycle_index(200, [2.0] * 200) == pytest.approx(201)
 
 
 @given(st.lists(st.lists(st.integers(0, 5), min_size=4, max_size=4), min_size=1, max_size=4))

@@ -195,3 +195,27 @@ def test_a_lockstep_that_lasts_for_ever_is_not_hidden():
     assert sol.throughput() == 1
     with refused(qn.ModelError, "how they started"):
         sol.queue_length("a")
+
+
+def test_a_symbolic_proof_of_local_balance_needs_no_elimination(monkeypatch):
+    names = list("abcde")
+    network = qn.Network(
+        [qn.Queue(s, time=f"t{s}") for s in names],
+        qn.Closed(2),
+        dict(zip(names, names[1:] + names[:1], strict=True)),
+    )
+    smaller = network.subs(ta=1, tb=2, tc=3)
+    with monkeypatch.context() as patch:
+        patch.setattr("symqn.solvers.markov.space.implied_weights", lambda *_: None)
+        eliminated = qn.markov_chain(smaller).stationary
+    monkeypatch.delattr("symqn.solvers.markov.space.stationary_weights")
+    assert qn.markov_chain(smaller).stationary == eliminated
+    assert qn.local_balance(network.replace(workload=qn.Closed(4, think_time="z"))).holds
+
+
+@pytest.mark.parametrize("method", ["auto", "markov"])
+def test_the_stage_of_a_job_that_is_buried_for_ever_is_unknown(method):
+    station = qn.Queue("q", service=qn.Erlang(2, mean=1), discipline="lcfs-pr")
+    sol = qn.solve(qn.Network([station], qn.Closed(2), {"q": "q"}), method=method)
+    with refused(qn.ModelError, "how the jobs started"):
+        sol.stage_probability({"q": [1, 2]})

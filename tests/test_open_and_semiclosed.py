@@ -91,6 +91,19 @@ def single(station, rate="lambda"):
     return qn.solve(qn.Network([station], qn.Open(rate)))
 
 
+def test_a_load_that_is_always_too_high_is_refused():
+    with refused(qn.UnstableError, "'q'"):
+        single(qn.Queue("q", rate="mu"), "mu + 1")
+    assert single(qn.Queue("q", rate="mu"), "mu + x").subs(mu=2, x=-1).response_time() == 1
+
+
+def test_the_response_time_of_many_open_stations_stays_a_sum():
+    rates = sympy.symbols("m:30")
+    sol = qn.solve(qn.Network([qn.Queue(str(m), rate=m) for m in rates], qn.Open(lam)))
+    assert sol.response_time() == sum(1 / (m - lam) for m in rates)
+    assert sol.G() == sympy.prod(m / (m - lam) for m in rates)
+
+
 def test_mm1():
     sol, rho = qn.solve(qn.load("mm1")), lam / mu
     assert (sol.queue_length("server"), sol.response_time()) == (lam / (mu - lam), 1 / (mu - lam))

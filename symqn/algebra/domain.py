@@ -96,6 +96,10 @@ class Domain(ABC):
         """A ring element as a field element."""
         return element
 
+    def terms_of_sum(self, elements: Sequence[Element]) -> float:
+        """Estimate the terms of the elements' common denominator."""
+        return 1
+
     def separates(self, symbols: Sequence[Value], values: Sequence[Value]) -> bool:
         """Whether a model with these symbols has plain numbers to divide by: these different
         values, and their differences."""

@@ -109,6 +109,9 @@ class Duals(Domain):
     def lift(self, element: Dual) -> Dual:
         return Dual(self.base.lift(element.value), self.base.lift(element.slope))
 
+    def terms_of_sum(self, elements: Sequence[Dual]) -> float:
+        return self.base.terms_of_sum([element.value for element in elements])
+
     def separates(self, symbols: Sequence[Value], values: Sequence[Value]) -> bool:
         parts = {value_and_slope(value, self._epsilon)[0] for value in values} - {ZERO}
         rational = all(isinstance(part, Fraction) for part in parts)

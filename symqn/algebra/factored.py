@@ -7,7 +7,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly, fmpz
 
 from symqn.algebra.arithmetic import Expr, Value, to_sympy
-from symqn.algebra.domain import Domain, Element, Shape, Size
+from symqn.algebra.domain import Domain, Element, Shape, Size, lowest_terms
 from symqn.algebra.expressions import polynomial_expression
 from symqn.algebra.functions import RationalFunctions
 from symqn.algebra.quotient import Quotient
@@ -20,7 +20,10 @@ class Expressions(Domain):
     one = sympy.S.One
 
     def convert(self, value: Value | int) -> Expr:
-        return to_sympy(value)
+        expression = to_sympy(value)
+        return (
+            expression if expression.is_rational_function() else to_sympy(lowest_terms(expression))
+        )
 
     def export(self, element: Element) -> Expr:
         expression = to_sympy(element)

@@ -31,11 +31,29 @@ class RationalFunctions(Domain):
 
     def __init__(self, expressions: Sequence[Expr]) -> None:
         found = {atom for expression in expressions for atom in _indeterminates(expression)}
-        self.generators: list[Expr] = _in_sympy_order(found)
-        self.context = fmpq_mpoly_ctx.get(("x", max(len(found), 1)), "lex")
-        self._variables = dict(zip(self.generators, self.context.gens(), strict=False))
+        self._indices: dict[Expr, int] = {}
+        for radicand, index in map(_as_root, found):
+            self._indices[radicand] = math.lcm(self._indices.get(radicand, 1), index)
+        self.generators: list[Expr] = _in_sympy_order(set(map(self._generator, self._indices)))
+        self.context = fmpq_mpoly_ctx.get(("x", max(len(self.generators), 1)), "lex")
+        self._variables: dict[Expr, fmpq_mpoly] = dict(
+            zip(self.generators, self.context.gens(), strict=False)
+        )
         self.zero = Quotient(self.context.constant(0))
         self.one = Quotient(self.context.constant(1))
+
+    def _generator(self, radicand: Expr) -> Expr:
+        """The one root of which all the radicand's other roots are powers."""
+        share = sympy.Rational(1, self._indices[radicand])
+        return (
+            sympy.exp(radicand.exp * share) if isinstance(radicand, sympy.exp) else radicand**share
+        )
+
+    def _variable(self, atom: Expr) -> fmpq_mpoly:
+        if atom in self._variables:
+            return self._variables[atom]
+        radicand, index = _as_root(atom)
+        return self._variables[self._generator(radicand)] ** (self._indices[radicand] // index)
 
     def convert(self, value: Value | int) -> Quotient:
         if isinstance(value, Fraction | int) or value.is_Rational:
@@ -45,11 +63,11 @@ class RationalFunctions(Domain):
             while len(parts) > 1:  # in pairs, so that a long sum is not copied for every term
                 parts.append(self._add(parts.popleft(), parts.popleft()))
             return parts[0]
-        if value.is_Mul:
-            return reduce(self._multiply, map(self.convert, value.args))
+        if len(factors := _factors(value)) > 1:
+            return reduce(self._multiply, map(self.convert, factors))
         base, exponent = decompose_power(value)
         if exponent == 1:
-            return Quotient(self._variables[base])
+            return Quotient(self._variable(base))
         element = self.convert(base)
         what = f"expanding {brief(value)}"
         require("exponent", capped(exponent) * _degree(element), what)
@@ -82,6 +100,10 @@ class RationalFunctions(Domain):
 
     def _expression(self, element: Quotient) -> Expr:
         top, bottom = element.top, element.bottom
+        for generator, x in self._variables.items():
+            if generator.is_Pow and generator.base.is_Integer and generator.exp.is_Rational:
+                relation = x**generator.exp.q - int(generator.base)
+                top, bottom = top % relation, bottom % relation
         require("terms", max(len(top), len(bottom)), "this measure", exact=True)
         if bottom.is_one():
             return polynomial_expression(top, self.generators)
@@ -103,10 +125,16 @@ class RationalFunctions(Domain):
     def shares_ring(self, other: Domain) -> bool:
         return isinstance(other, RationalFunctions) and other.generators == self.generators
 
+    def terms_of_sum(self, elements: Sequence[Quotient]) -> float:
+        bottoms = list({repr(x.bottom): x.bottom for x in elements}.values())
+        degrees = zip(*(bottom.degrees() for bottom in bottoms), strict=True)
+        dense = math.prod(int(sum(column)) + 1 for column in degrees)
+        return capped(min(math.prod(map(len, bottoms)), dense))
+
     def adopt(self, element: Element, source: Domain) -> Element:
         if not isinstance(source, RationalFunctions):
             return super().adopt(element, source)
-        images = [self._variables[generator] for generator in source.generators] or [self.zero.top]
+        images = list(map(self._variable, source.generators)) or [self.zero.top]
         return Quotient(
             *(part.compose(*images, ctx=self.context) for part in (element.top, element.bottom))
         )
@@ -169,9 +197,28 @@ def _degree(element: Quotient) -> int:
     return int(max(element.top.total_degree(), element.bottom.total_degree()))
 
 
+def _factors(expression: Expr) -> Sequence[Expr]:
+    """Of a product, or of the exponential of a sum."""
+    if isinstance(expression, sympy.exp):
+        return [sympy.exp(term) for term in sympy.Add.make_args(expression.exp)]
+    factors: Sequence[Expr] = sympy.Mul.make_args(expression)
+    return factors
+
+
+def _as_root(atom: Expr) -> tuple[Expr, int]:
+    """sqrt(a) as (a, 2) and exp(a/3) as (exp(a), 3), so that they meet a and exp(a)."""
+    if atom.is_Pow and atom.base.is_Symbol and atom.exp.is_Rational:
+        return atom.base, int(atom.exp.q)
+    if isinstance(atom, sympy.exp):
+        share, rest = atom.exp.as_coeff_Mul(rational=True)
+        if isinstance(whole := sympy.exp(rest), sympy.exp) and share.p == 1:
+            return whole, int(share.q)
+    return atom, 1
+
+
 def _indeterminates(expression: Expr) -> Iterator[Expr]:
-    if expression.is_Add or expression.is_Mul:
-        for part in expression.args:
+    if len(parts := expression.args if expression.is_Add else _factors(expression)) > 1:
+        for part in parts:
             yield from _indeterminates(part)
     elif not isinstance(settle(expression), Fraction):
         base, exponent = decompose_power(expression)

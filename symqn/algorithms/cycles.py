@@ -7,6 +7,7 @@ Enumeration".
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 
 from symqn.algorithms.ring import Element, checked_population, divide, identities, is_column
@@ -73,7 +74,11 @@ def cycle_index(
         return _in_symbols(n, method)
     if len(xs) < n:
         raise ModelError(f"the cycle index of S_{n} takes {n} values, and {len(xs)} were given")
-    total = counts[method](n, xs, identities(xs)[1])
+    one = identities(xs)[1]
+    if type(one) is not int and method == "recurrence":
+        with suppress(ModelError):  # dividing at every step keeps floats in range
+            return [one, *from_power_sums(xs[:n])][-1]
+    total = counts[method](n, xs, one)
     if type(total) is int:
         whole, rest = divmod(total, math.factorial(n))
         return Fraction(total, math.factorial(n)) if rest else whole

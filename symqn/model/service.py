@@ -76,7 +76,9 @@ class Erlang(Service):
 
     stages: int
 
-    def __init__(self, stages: object, mean: object) -> None:
+    def __init__(self, stages: object, mean: object = None) -> None:
+        if mean is None:
+            raise ModelError("Erlang needs its mean, as in Erlang(2, mean=1)")
         self._set(stages=integer(stages, "Erlang: stages", 1), mean=positive(mean, "Erlang: mean"))
 
     @cached_property

@@ -12,7 +12,7 @@ STEP = 2e-7
 """One arithmetic operation on small numbers, called from Python."""
 
 NUMERIC_ADVICE = "Ask for guaranteed digits instead (digits=30, or --digits 30)"
-SYMBOLIC_ADVICE = "Give some symbols numbers or lower the population"
+SYMBOLIC_ADVICE = "Give some symbols numbers (for roots, ask for digits) or lower the population"
 
 
 def _words(size: Size) -> float:

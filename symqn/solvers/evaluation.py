@@ -14,6 +14,7 @@ from symqn.budget import require
 from symqn.errors import LimitError, ModelError
 from symqn.model.network import Network, is_rational
 from symqn.solvers.analysis import Analysis, Formula
+from symqn.solvers.cost import NUMERIC_ADVICE
 from symqn.solvers.dispatch import analyse
 
 Question = Callable[[Analysis], Any]
@@ -96,7 +97,11 @@ class Certain:
                     "this measure is zero or too close to it to be certain at "
                     f"{self._precision(_DOUBLINGS):,} bits, and exactly, {error}"
                 ) from None
-        return each(exact_answer(self._exact, question), self._rounded)
+        try:
+            return each(exact_answer(self._exact, question), self._rounded)
+        except LimitError as error:
+            advice = "This is found exactly before it is rounded, so ask for less"
+            raise LimitError(str(error).replace(NUMERIC_ADVICE, advice)) from None
 
     def _narrow(self, ball: arb) -> Any:
         if not (ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() >= self._bits)):

@@ -279,6 +279,13 @@ class Measures:
             raise ModelError(f"{brief(states)} must map station names to their states")
         stations = {station_named(self._network, name): state for name, state in states.items()}
         checked = {station: stage_state(station, state) for station, state in stations.items()}
+        for station, state in checked.items():
+            if station.discipline == "lcfs-pr" and isinstance(state, tuple):
+                if all(self.probability({station.name: k}) == 0 for k in range(2)):
+                    raise UndefinedError(
+                        f"the oldest job at station {station.name!r} is never served, so its stage "
+                        "depends on how the jobs started; ask for a number of jobs"
+                    )
         return self._ask(lambda a: a.stage_probability(checked) if checked else a.domain.one)
 
     def population_distribution(self) -> dict[int, Value]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import accumulate, zip_longest
 from operator import mul
 
-from symqn.algebra.arithmetic import ZERO, Value, capped
+from symqn.algebra.arithmetic import ZERO, Expr, Value, capped
 from symqn.algebra.domain import Arithmetic, Element, Shape, Size, lowest_terms
 from symqn.algebra.text import brief
 from symqn.algorithms.buzen import convolve
@@ -119,11 +119,13 @@ class Factors:
 
     def _known_spelling(self, root: Value) -> Value:
         """One expression for equal irrational poles, such as log(4) and 2 log(2)."""
-        if isinstance(root, Fraction) or not root.is_number:
-            return root
-        for other in self._roots.values():
-            gap = root - other
-            if gap.is_number and abs(gap.evalf(30)) < 1e-25 * root.evalf(30) and gap.equals(0):
+        for other in self._roots.values() if not isinstance(root, Fraction) else ():
+            gap: Expr = root - other
+            if gap.free_symbols and gap.is_rational_function():
+                continue
+            point = {x: i + 1.37 for i, x in enumerate(sorted(gap.free_symbols, key=str))}
+            size = abs(gap.evalf(30, subs=point))
+            if size.is_Number and size.is_finite and size < 1e-12 and gap.equals(0):
                 return other
         return root
 

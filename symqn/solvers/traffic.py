@@ -1,13 +1,18 @@
 """The traffic equations: from routing to visits, and from visits to demands."""
 
-from collections.abc import Mapping
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from symqn.algebra.arithmetic import ONE, ZERO, Value, settle
+from flint import fmpz_mat
+
+from symqn.algebra.arithmetic import ONE, ZERO, Value, capped, settle, symbols_of
 from symqn.algebra.domain import exact_domain, lowest_terms
 from symqn.algebra.linear import solve_linear
 from symqn.algebra.text import brief
+from symqn.budget import limit, require
 from symqn.errors import ModelError
 from symqn.model.description import expressions
 from symqn.model.network import Network, all_demands_zero, classes_of, flow_of, station_named
@@ -17,6 +22,23 @@ from symqn.model.stations import for_class, serves, visit_time
 from symqn.model.workloads import Closed, Open, Semiclosed
 
 Chain = tuple[str, ...]
+
+_SWELL = 50  # of the terms, during an elimination
+
+
+def _require_few_trees(rows: Sequence[Mapping[int, Value]]) -> None:
+    """The visits are sums over spanning trees. Where each route has a symbol of its own, every
+    tree is a term, so this many are certain."""
+    own = [{s for p in row.values() for s in symbols_of(p)} for row in rows]
+    uses = Counter(symbol for symbols in own for symbol in symbols)
+    choices = math.prod(1 + sum(uses[symbol] == 1 for symbol in symbols) for symbols in own)
+    if choices > limit("terms") / _SWELL:
+        minor = [
+            [len(row.keys() - {i}) if i == j else -(j in row) for j in range(1, len(rows))]
+            for i, row in enumerate(rows[1:], 1)
+        ]
+        terms = _SWELL * capped(min(choices, int(fmpz_mat(minor).det())))
+        require("terms", terms, "solving the traffic equations", "Give some symbols numbers")
 
 
 class Loads:
@@ -140,6 +162,7 @@ class Loads:
         shares = [p for node in nodes for p in edges[node].values()]
         domain = exact_domain([*shares, *entries.values(), *copies.values()])
         closed = isinstance(self.classes[chain[0]], Closed)
+        _require_few_trees([{index[t]: p for t, p in edges[node].items()} for node in nodes])
         rows = [{i: domain.one} for i in range(len(nodes))]
         for source in nodes:
             for target, share in edges[source].items():

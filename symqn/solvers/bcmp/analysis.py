@@ -33,6 +33,7 @@ _METHODS: Mapping[str, type[Extraction]] = {
     kind.method: kind for kind in (Lattice, LinearForms, MeanValues)
 }
 _NEGLIGIBLE_SECONDS = 0.3
+_LONGEST_DENOMINATOR = 1000  # of terms; it doubles with each open station
 
 
 class BcmpAnalysis(Analysis):
@@ -68,7 +69,7 @@ class BcmpAnalysis(Analysis):
             )
             for s in stations
         }
-        conditions = (stability(s, self.speeds[s], offered[s]) for s in stations)
+        conditions = (stability(s, self.speeds[s], offered[s], self.network) for s in stations)
         self.conditions = tuple(dict.fromkeys(c for c in conditions if c is not None))
         values = [*loads.values(), *(v for speeds in self.speeds.values() for v in speeds.values())]
         self.domain = (request.exact_arithmetic if is_open else request.arithmetic)(values)
@@ -196,6 +197,8 @@ class BcmpAnalysis(Analysis):
     def normalizer(self, population: Mapping[str, int] | None) -> Element:
         """G of the closed classes times every F(load)."""
         g, factor = self.base.whole, Fraction(1)
+        heights = list(map(self._height, self.centres))
+        short = self.domain.terms_of_sum(heights) <= _LONGEST_DENOMINATOR
         for station, centre in self.centres.items():
             if self.domain.is_zero(self.load(station, None)):
                 continue
@@ -203,7 +206,7 @@ class BcmpAnalysis(Analysis):
                 factor *= FUNCTIONS["exp"](
                     self.exact(self.load(station, None) * centre.inverse_slope) * station.copies
                 )
-            elif is_few(station.copies):
+            elif short and is_few(station.copies):
                 g *= self._height(station) ** station.copies
             else:
                 factor *= power(self.exact(self._height(station)), settle(station.copies))
@@ -283,12 +286,15 @@ class BcmpAnalysis(Analysis):
         )
 
     def response_time(self, job_class: str | None) -> Element:
-        if self._idle_class(job_class) is None:
+        if self.chains and self._idle_class(job_class) is None:
             return super().response_time(job_class)
-        return self.total(
+        times = [
             self.residence_time(s, job_class) * self.domain.convert(s.copies)
             for s in self.network.stations
-        )
+        ]
+        if self.chains or self.domain.terms_of_sum(times) <= _LONGEST_DENOMINATOR:
+            return self.total(times)
+        return Formula(sum(map(self.export, times)))
 
     def with_slope(self, station: Station) -> Near:
         """With the station's F' in place of its F."""

@@ -12,11 +12,9 @@ from symqn.algebra.domain import Element
 from symqn.algebra.text import brief
 from symqn.errors import ModelError
 from symqn.model.network import Network, checked_network
-from symqn.model.service import stage_times
-from symqn.model.stations import for_class
-from symqn.model.workloads import Closed
+from symqn.solvers.markov.ceteris_paribus import groups, passes
 from symqn.solvers.markov.chain import state_label
-from symqn.solvers.markov.dynamics import Event, Spot, State
+from symqn.solvers.markov.dynamics import State
 from symqn.solvers.markov.space import StateSpace
 from symqn.solvers.traffic import Loads
 
@@ -65,17 +63,11 @@ def local_balance(network: Network) -> LocalBalance:
         raise ModelError("local balance is about one job moving at a time; turn simultaneous off")
     space = StateSpace(Loads(network))
     for weights, total in space.distributions:
-        flows = [
-            (state, event, space.domain.lift(weight) * event.rate)
-            for state, weight in weights.items()
-            for event in space.dynamics.events(state)
-            if not (event.lost and event.after == state)
-        ]
         for equation, residuals in (
             ("local balance", _local),
             ("ceteris paribus", _ceteris_paribus),
         ):
-            for state, place, residual in residuals(space, flows):
+            for state, place, residual in residuals(space, weights):
                 if (
                     not space.domain.is_zero(residual)
                     and (value := settle(space.domain.export(residual / total))) != 0
@@ -91,10 +83,17 @@ def local_balance(network: Network) -> LocalBalance:
     return LocalBalance(True, len(space.states))
 
 
-Flows = list[tuple[State, Event, Element]]
+Weights = dict[State, Element]
+Residuals = Iterator[tuple[State, int, Element]]
 
 
-def _local(space: StateSpace, flows: Flows) -> Iterator[tuple[State, int, Element]]:
+def _local(space: StateSpace, weights: Weights) -> Residuals:
+    flows = (
+        (state, event, space.domain.lift(weight) * event.rate)
+        for state, weight in weights.items()
+        for event in space.dynamics.events(state)
+        if not (event.lost and event.after == state)
+    )
     residuals: dict[tuple[int, int, str, int], Element] = {}
     for state, event, flow in flows:
         for at, spot, signed in ((state, event.origin, flow), (event.after, event.target, -flow)):
@@ -107,41 +106,15 @@ def _local(space: StateSpace, flows: Flows) -> Iterator[tuple[State, int, Elemen
         yield space.states[key[0]], key[1], residuals[key]
 
 
-def _ceteris_paribus(space: StateSpace, flows: Flows) -> Iterator[tuple[State, int, Element]]:
-    """Around the same jobs that stay put, the flow out of each stage is E × BTERM × ATERM."""
-    groups: dict[tuple[State, object], dict[Spot, Element]] = {}
-    for _, event, flow in flows:
-        spot = event.origin
-        if spot is None or spot.place is None or event.rest is None:
-            continue
-        if not space.places[spot.place].by_stage:
-            if not event.completes:
-                continue
-            spot = spot._replace(stage=-1)
-        group = groups.setdefault((event.rest, space.layout.loads.chain_of[spot.job_class]), {})
-        group[spot] = group.get(spot, space.domain.zero) + flow
-    for (rest, _), group in groups.items():
-        (first, flow), *others = group.items()
-        term = flow / _passes(space, first)
+def _ceteris_paribus(space: StateSpace, weights: Weights) -> Residuals:
+    """The flow out of each stage is E × BTERM × ATERM."""
+    layout, domain = space.layout, space.domain
+    for (rest, _), group in groups(layout, space.dynamics, weights).items():
+        (first, flow), *others = (
+            (spot, sum((domain.lift(weights[s]) * rate for s, rate in rates.items()), domain.zero))
+            for spot, rates in group.items()
+        )
+        term = flow / passes(layout, first)
         for spot, flow in others:
             assert spot.place is not None
-            yield rest, spot.place, flow - term * _passes(space, spot)
-
-
-def _passes(space: StateSpace, spot: Spot) -> Element:
-    """How often a job passes a stage, or (stage -1) completes at the station."""
-    assert spot.place is not None
-    place, loads, convert = space.places[spot.place], space.layout.loads, space.domain.convert
-    if place.station not in loads.network.stations:  # thinking
-        workload = loads.classes[spot.job_class]
-        assert isinstance(workload, Closed)
-        return (
-            convert(loads.passes[spot.job_class])
-            * convert(workload.think_time)
-            * place.phases[spot.job_class].rates[0]
-        )
-    visits = convert(loads.visits[place.station.name, spot.job_class])
-    if spot.stage < 0 or place.station.service is None:
-        return visits
-    time = stage_times(for_class(place.station.service, spot.job_class))[spot.stage]
-    return visits * convert(time) * place.phases[spot.job_class].rates[spot.stage]
+            yield rest, spot.place, flow - term * passes(layout, spot)

@@ -178,9 +178,10 @@ class SlottedDynamics(Dynamics):
                 and station.servers != 1
             )
             if not geometric or station.speeds is not None or shared:
+                remedy = 'one server or discipline "fcfs"' if shared else "no speeds"
                 raise ModelError(
-                    f"simultaneous needs Geometric service, without speeds or shared servers, "
-                    f"and station {station.name!r} is otherwise; change it"
+                    f"with simultaneous, give station {station.name!r} "
+                    + (remedy if geometric else "Geometric service")
                 )
 
     def events(self, state: State) -> Iterator[Event]:

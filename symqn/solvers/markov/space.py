@@ -3,9 +3,11 @@
 from functools import cached_property
 
 from symqn.algebra.domain import Arithmetic, Element, exact_domain
-from symqn.algebra.stationary import stationary_weights
+from symqn.algebra.quotient import Quotient
+from symqn.algebra.stationary import Rates, stationary_weights
 from symqn.model.flow import reachable
 from symqn.solvers import cost
+from symqn.solvers.markov.ceteris_paribus import implied_weights
 from symqn.solvers.markov.counting import check_states
 from symqn.solvers.markov.dynamics import Dynamics, SlottedDynamics, State
 from symqn.solvers.markov.layout import Layout
@@ -51,10 +53,27 @@ class StateSpace:
         for members in self._recurrent_classes():
             place = {state: i for i, state in enumerate(members)}
             rates = [{place[j]: rate for j, rate in self.rates[i].items()} for i in members]
-            weights = stationary_weights(self.domain, rates, cost.require_chain)
+            weights = self._confirmed_guess(members, rates) or stationary_weights(
+                self.domain, rates, cost.require_chain
+            )
             by_state = {self.states[i]: weight for i, weight in zip(members, weights, strict=True)}
             found.append((by_state, self.domain.lift(sum(weights[1:], weights[0]))))
         return found
+
+    def _confirmed_guess(self, members: list[int], rates: Rates) -> list[Element] | None:
+        """Eliminating in symbols swells even where the answer is short, so a guess goes first. If
+        it meets every global balance equation, it is their one solution."""
+        if not isinstance(self.domain.one, Quotient):
+            return None
+        weights = implied_weights(self.layout, self.dynamics, [self.states[i] for i in members])
+        if weights is None:
+            return None
+        net = [self.domain.zero] * len(weights)
+        for i, row in enumerate(rates):
+            for j, rate in row.items():
+                flow = weights[i] * rate
+                net[i], net[j] = net[i] - flow, net[j] + flow
+        return self.domain.clear(weights)[0] if all(map(self.domain.is_zero, net)) else None
 
     def _recurrent_classes(self) -> list[list[int]]:
         before: list[list[int]] = [[] for _ in self.states]

@@ -87,7 +87,9 @@ def sensitivity(
     if value == 0:
         return Sensitivity(derivative, None)
     if measures.digits is None:
-        elasticity = _tidy(settle(derivative) * parameter / settle(value))
+        elasticity = settle(derivative) * parameter / settle(value)
+        long_sum = getattr(value, "is_Add", False) and not value.is_polynomial()
+        elasticity = elasticity if long_sum else _tidy(elasticity)
         return Sensitivity(
             derivative, elasticity if isinstance(value, Fraction) else to_sympy(elasticity)
         )
