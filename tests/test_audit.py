@@ -222,3 +222,9 @@ def test_a_solver_that_answers_as_the_vectors_do_passes():
 
     report = qn.audit(solver, supports=["classes"], families=["empty-classes"], count=4)
     assert [trial.outcome for trial in report.trials] == ["ok"] * 4
+
+
+def test_a_program_may_answer_in_utf16():
+    program = "import sys; input(); sys.stdout.buffer.write('{\"G\": -1}'.encode('utf-16'))"
+    report = qn.audit([sys.executable, "-c", program], supports=[], families=["equal"], count=1)
+    assert report.trials[0].outcome == "wrong"

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 from fractions import Fraction as F
 from pathlib import Path
@@ -54,6 +55,7 @@ def test_stratified_utilizations_say_nothing_of_more_jobs():
 def test_stratified_in_symbols():
     station = qn.Stratified(["u", "v"])
     assert qn.solve(station.network("s")).stratified("s") == station
+    assert station.marginal() == pickle.loads(pickle.dumps(station)).marginal()
 
 
 def test_a_mix_weights_the_levels_by_time():
@@ -208,6 +210,10 @@ def test_what_is_neither_a_job_nor_a_device_is_left_out(content):
 def test_percentages_are_utilizations(content):
     assert demands(content, completions=100, interval=1000) == {"cpu": F(9, 2), "disk": 6}
     assert qn.load("data.csv").measured == "utilization"
+
+
+def test_each_cell_of_a_percent_column_is_read_by_itself():
+    assert demands("cpu (%)\n40\n50%\n") == {"cpu (%)": F(9, 20)}
 
 
 def test_settings_with_units_and_a_delay():

@@ -229,7 +229,5 @@ class _Table:
             return "NaN"
         if _is_value(cell) and not is_number(cell):
             return cell
-        if not in_percent and not cell.endswith("%"):
-            return self._sheet.number(row, column)
-        cells = [*row.cells[:column], cell.removesuffix("%") + "%"]
-        return Percentage(self._sheet.number(row._replace(cells=cells), column))
+        value = self._sheet.number(row, column, in_percent)
+        return Percentage(value) if in_percent or cell.endswith("%") else value

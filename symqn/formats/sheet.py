@@ -83,8 +83,8 @@ class Sheet:
             except csv.Error as error:
                 raise ModelError(f"line {reader.line_num} is not CSV: {error}") from None
 
-    def number(self, row: Row, column: int) -> Decimal:
-        """A cell's exact value; 45% is 0.45."""
+    def number(self, row: Row, column: int, in_percent: bool = False) -> Decimal:
+        """A cell's exact value; 45% is 0.45, and so is 45 in a column of percentages."""
         cell = row.cell(column)
         text = _bare(cell)
         if _EITHER.fullmatch(text):
@@ -92,7 +92,7 @@ class Sheet:
         elif not _PLAIN.fullmatch(text):
             text = self._ungroup(text, row, column)
         value = Decimal(text.replace(",", "."))
-        if cell[-1] != "%":
+        if not in_percent and cell[-1] != "%":
             return value
         sign, digits, exponent = value.as_tuple()
         return Decimal((sign, digits, int(exponent) - 2))

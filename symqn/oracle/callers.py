@@ -184,7 +184,7 @@ def _understood(output: bytes, errors: str, status: int | None) -> Reply:
     if status:
         last = errors.splitlines()[-1] if errors else ""
         return Reply(trouble="crash", detail=printable(f"exit status {status}: {last}".strip(": ")))
-    text = output.decode("utf-8-sig", errors="replace")
+    text = output.decode(json.detect_encoding(output), errors="replace")
     try:
         return _reply(_nan_for_null(json.loads(quote_not_finite(text))), errors)
     except (ValueError, RecursionError):

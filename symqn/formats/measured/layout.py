@@ -147,8 +147,8 @@ def data_rows(header: Row, rows: Iterable[Row], settings: Settings) -> Iterator[
             yield row
 
 
-def amount(sheet: Sheet, row: Row, column: int) -> Decimal:
-    value = sheet.number(row, column)
+def amount(sheet: Sheet, row: Row, column: int, in_percent: bool = False) -> Decimal:
+    value = sheet.number(row, column, in_percent)
     if value < 0:
         raise ModelError(f"{row.place(column)} is negative; give 0 or more")
     return value

@@ -60,8 +60,7 @@ def _of_log(
         settings.note_unit(title, place)
         if unit_of(title) == "%" and not shares:
             raise ModelError(f"{place} is a share among times; choose the devices with --columns")
-        bare = unit_of(title) == "%" and not first.cell(column).endswith("%")
-        values[title] = mean / 100 if bare else mean
+        values[title] = mean
     return "utilization" if shares else "demand", values
 
 

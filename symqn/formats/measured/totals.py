@@ -8,7 +8,7 @@ from decimal import MAX_PREC, Context, Decimal
 
 from symqn.errors import ModelError
 from symqn.formats.measured.layout import amount
-from symqn.formats.measured.titles import IDENTIFIER, SUMMARY, TOTAL, words_of
+from symqn.formats.measured.titles import IDENTIFIER, SUMMARY, TOTAL, unit_of, words_of
 from symqn.formats.sheet import Row, Sheet, is_number
 from symqn.names import fold
 
@@ -41,6 +41,7 @@ def warn_of_label(row: Row) -> None:
 class Tally:
     def __init__(self, sheet: Sheet, header: Row, first: Row, devices: Sequence[int]) -> None:
         self._sheet, self._devices = sheet, devices
+        self._in_percent = {c for c in devices if unit_of(header.cells[c]) == "%"}
         self._labels = [column for column in range(len(header.cells)) if column not in devices]
         ids = (c for c in self._labels if IDENTIFIER.fullmatch(words_of(header.cells[c])))
         self._id = next((c for c in ids if _DIGIT.search(first.cell(c))), None)
@@ -70,7 +71,7 @@ class Tally:
         return times
 
     def _times(self, row: Row) -> list[Decimal]:
-        return [amount(self._sheet, row, column) for column in self._devices]
+        return [amount(self._sheet, row, c, c in self._in_percent) for c in self._devices]
 
     def _has_id(self, row: Row) -> bool:
         return self._id is not None and bool(_DIGIT.search(row.cell(self._id)))
