@@ -259,9 +259,7 @@ def _c(function: _Function, counts: set[str], inner: str) -> str:
         return f"#include <math.h>\n\n{_c_function(function, 'double')}"
     name, parameters, _, results, labels, _ = function
     wide = function._replace(name=inner, labels=labels or [name])
-    text = f"static {_c_function(wide, 'long double')}".replace(
-        "long double result[", "volatile long double result[", 1
-    )
+    text = f"static {_c_function(wide, 'long double', 'volatile ')}"
     moved = [
         p if p in counts else f"{p}*(1 + {37 * i * i}*LDBL_EPSILON)"
         for i, p in enumerate(parameters, 1)
@@ -286,22 +284,22 @@ def _c(function: _Function, counts: set[str], inner: str) -> str:
     return "\n".join([includes, *helpers, text, "", _C_DOMAIN + "\n".join(checked)])
 
 
-def _c_head(function: _Function, kind: str) -> str:
+def _c_head(function: _Function, kind: str, qualifier: str = "") -> str:
     declared = [f"{kind} {parameter}" for parameter in function.parameters]
     if function.labels is None:
         return f"{kind} {function.name}({', '.join(declared) or 'void'}) {{"
-    declared.append(f"{kind} result[{len(function.results)}]")
+    declared.append(f"{qualifier}{kind} result[{len(function.results)}]")
     return f"void {function.name}({', '.join(declared)}) {{"
 
 
-def _c_function(function: _Function, kind: str) -> str:
+def _c_function(function: _Function, kind: str, qualifier: str = "") -> str:
     body = [f"    const {kind} {t} = {code};" for t, code in function.steps]
     if function.labels is None:
         body.append(f"    return {function.results[0]};")
     for i, (label, code) in enumerate(zip(function.labels or (), function.results, strict=False)):
         comment = re.sub(r"[^\w ()=.,-]", "_", label)
         body.append(f"    result[{i}] = {code}; /* {comment} */")
-    return "\n".join([_c_head(function, kind), *body, "}"])
+    return "\n".join([_c_head(function, kind, qualifier), *body, "}"])
 
 
 def _identifier(name: str, taken: set[str]) -> str:

@@ -8,12 +8,13 @@ from symqn.model.stations import Delay, Station
 from symqn.model.workloads import Open
 from symqn.present.derivation.board import Board, terms
 from symqn.present.derivation.classes import ClassConstants
-from symqn.present.derivation.constants import G
 from symqn.present.derivation.notation import (
     Block,
     Equation,
+    G,
     Heading,
     Math,
+    N,
     Paragraph,
     letter,
     number,
@@ -21,8 +22,6 @@ from symqn.present.derivation.notation import (
     total,
     worked,
 )
-
-N = letter("N")
 
 
 def product_form_steps(board: Board) -> Iterator[Block]:

@@ -11,8 +11,10 @@ from symqn.present.derivation.notation import (
     DOTS,
     Block,
     Equation,
+    G,
     Heading,
     Math,
+    N,
     Paragraph,
     abridged,
     letter,
@@ -24,7 +26,6 @@ from symqn.present.derivation.notation import (
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.terms import Term, Vector
 
-G, N = letter("G"), letter("N")
 _WHOLE_LATTICE = 400  # of points; of a larger one only the first corner is computed
 _MOST_CHAINS = 4
 

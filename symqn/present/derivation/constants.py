@@ -12,6 +12,7 @@ from symqn.present.derivation.notation import (
     DOTS,
     Block,
     Equation,
+    G,
     Heading,
     Math,
     Paragraph,
@@ -25,7 +26,6 @@ from symqn.present.derivation.notation import (
 from symqn.solvers.series import THINKING
 from symqn.solvers.tables import Convolution, Horner, MeanValues, Polya
 
-G = letter("G")
 _WHOLE_TABLE = 200  # past this many jobs only the first rows are computed
 _FIRST_ROWS = 5
 _MOST_INDICES = 4  # cycle indices written out

@@ -88,6 +88,9 @@ def letter(name: str, *indices: str | int | None) -> Math:
     )
 
 
+G, N, X = map(letter, "GNX")
+
+
 def number(value: Value | int, longest: int = _SHORT_FORMULA) -> Math:
     """Exact if that is short; else a number is rounded, and a formula elided."""
     value = settle(value)

@@ -7,13 +7,16 @@ from symqn.algebra.arithmetic import Value
 from symqn.model.network import with_population
 from symqn.model.stations import Delay, Station
 from symqn.present.derivation.board import Board, cell_width, table, terms
-from symqn.present.derivation.constants import Constants, G
+from symqn.present.derivation.constants import Constants
 from symqn.present.derivation.notation import (
     Block,
     Equation,
+    G,
     Heading,
     Math,
+    N,
     Paragraph,
+    X,
     letter,
     number,
     summation,
@@ -25,7 +28,6 @@ from symqn.solvers.levels import SemiclosedAnalysis
 from symqn.solvers.measures import solved_like
 from symqn.solvers.questions.growth import Growth
 
-X, N = letter("X"), letter("N")
 _LONGEST_SUM = 200  # of jobs; past it a sum is named but not filled in
 
 

@@ -20,7 +20,7 @@ from symqn.model.stations import Station
 from symqn.solvers import cost
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.bcmp import distributions
-from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, stability
+from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, positive_twins, stability
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.linear_forms import LinearForms
 from symqn.solvers.bcmp.mean_values import MeanValues
@@ -69,7 +69,8 @@ class BcmpAnalysis(Analysis):
             )
             for s in stations
         }
-        conditions = (stability(s, self.speeds[s], offered[s], self.network) for s in stations)
+        positive = positive_twins(self.network)
+        conditions = (stability(s, self.speeds[s], offered[s], positive) for s in stations)
         self.conditions = tuple(dict.fromkeys(c for c in conditions if c is not None))
         values = [*loads.values(), *(v for speeds in self.speeds.values() for v in speeds.values())]
         self.domain = (request.exact_arithmetic if is_open else request.arithmetic)(values)

@@ -59,13 +59,19 @@ def _slope(station: Station) -> Value | None:
     return rule(1) if isinstance(slope, Fraction) or not slope.has(rule.variable) else None
 
 
-def stability(station: Station, speeds: Speeds, load: Value, network: Network) -> Expr | None:
+def stability(
+    station: Station, speeds: Speeds, load: Value, positive: dict[Expr, Expr]
+) -> Expr | None:
     """The condition for the queue to stay finite; None if it is known to hold."""
     if speeds.slope is not None or load == 0:
         return None
     most = speeds.listed[-1]
     stable = load < most if isinstance(load + most, Fraction) else to_sympy(load) < to_sympy(most)
-    if stable == False or _is_never_negative(load - most, network):  # noqa: E712 (SymPy's false)
+    excess = lowest_terms(load - most)
+    never = (
+        excess >= 0 if isinstance(excess, Fraction) else excess.xreplace(positive).is_nonnegative
+    )
+    if never or stable == False:  # noqa: E712 (SymPy's false is not False)
         raise UnstableError(
             f"station {station.name!r} is overloaded: its load (arrival rate × demand) is "
             f"{brief(load)}, and must be below {brief(most)}; "
@@ -74,17 +80,16 @@ def stability(station: Station, speeds: Speeds, load: Value, network: Network) -
     return None if stable == True else stable  # noqa: E712
 
 
-def _is_never_negative(excess: Value, network: Network) -> bool:
-    """Given that a symbol which stands alone as a rate, a time or a demand is positive."""
-    if isinstance(excess, Fraction):
-        return excess >= 0
+def positive_twins(network: Network) -> dict[Expr, Expr]:
+    """A symbol that stands alone as a rate, a time or a demand is known to be positive."""
+    if not network.symbols:
+        return {}
     import sympy
 
     given = [getattr(s, field) for s in network.stations for field in ("time", "rate", "demand")]
     given += [getattr(workload, "rate", None) for workload in classes_of(network).values()]
-    alone = {x for x in expressions(tuple(given), range(0)) if to_sympy(x).is_Symbol}
-    positive = {symbol: sympy.Dummy(positive=True) for symbol in alone}
-    return bool(to_sympy(lowest_terms(excess)).xreplace(positive).is_nonnegative)
+    alone = (x for x in expressions(tuple(given), range(0)) if to_sympy(x).is_Symbol)
+    return {symbol: sympy.Dummy(positive=True) for symbol in alone}
 
 
 class Centre:
