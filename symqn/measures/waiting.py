@@ -1,43 +1,14 @@
 """The measures that answer "how long do I wait?". `Measures` has them all."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, cast
+from typing import cast
 
-from symqn.algebra.domain import Element
 from symqn.algebra.kinds import Given, Result
-from symqn.solvers.analysis import Analysis
-from symqn.solvers.birth_death.station_times import Kind
+from symqn.measures.asking import Asking
 from symqn.times.distribution import TimeDistribution
 
-Definition = Callable[[Analysis, Any, str | None], Element]
-"""A measure, given the analysis, the station (None for the system) and the class."""
 
-
-class Waits(ABC):
+class Waits(Asking):
     """Waits are averaged over the jobs that are let in, as each finds the station on arrival."""
-
-    _digits: int | None
-
-    @abstractmethod
-    def _measure(
-        self, measure: str, station: str | None, job_class: str | None, definition: Definition
-    ) -> Result: ...
-
-    @abstractmethod
-    def _distribution(
-        self, measure: str, station: str | None, job_class: str | None, definition: Definition
-    ) -> Any: ...
-
-    @abstractmethod
-    def _after_finding(
-        self, kind: Kind, station: str | None, job_class: str | None, found: Given
-    ) -> TimeDistribution: ...
-
-    @abstractmethod
-    def _station_and(
-        self, measure: str, station: Any, value: Any, letter: str
-    ) -> tuple[str | None, Given]: ...
 
     def waiting_jobs(self, station: str | None = None, *, job_class: str | None = None) -> Result:
         """Lq, the queue length less the jobs that hold a server. Of the system, it is the sum.

@@ -7,8 +7,8 @@ from fractions import Fraction
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.tex import decimal_tex, displayed, math_text
 from symqn.algebra.text import exact_tex
+from symqn.measures.asking import missing_scale
 from symqn.measures.chain_view import ChainView
-from symqn.measures.definitions import missing_scale
 from symqn.measures.finite_view import FiniteView, first_equations
 from symqn.measures.solved import Solved
 from symqn.present.cells import Cell, Sheet

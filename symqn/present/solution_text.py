@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from symqn.algebra.text import exact_text
-from symqn.measures.definitions import missing_scale
+from symqn.measures.asking import missing_scale
 from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
 from symqn.model.network import classes_of

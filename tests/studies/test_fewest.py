@@ -7,7 +7,7 @@ import pytest
 
 import symqn as qn
 from symqn.errors import NeedsDigits
-from symqn.measures import definitions
+from symqn.measures import asking
 from tests.support import cli
 
 
@@ -71,14 +71,14 @@ def test_the_command():
 
 
 def test_the_commands_go_on_with_digits(monkeypatch, tmp_path):
-    real = definitions.evaluator_for
+    real = asking.evaluator_for
 
     def only_digits(network, method, digits, *more):
         if digits is None:
             raise NeedsDigits("give digits=")
         return real(network, method, digits, *more)
 
-    monkeypatch.setattr(definitions, "evaluator_for", only_digits)
+    monkeypatch.setattr(asking, "evaluator_for", only_digits)
     (tmp_path / "r.json").write_text('{"throughput": 0.6666666666666666}')
     model = ["--demands", "1,1", "-n"]
     for words in (
