@@ -18,8 +18,9 @@ def exact_domain(values: Iterable[Value | int]) -> Domain:
     return RationalFunctions(expressions)
 
 
-def lowest_terms(value: Value) -> Value:
+def lowest_terms(value: Value | int) -> Value:
     """One canonical form for equal rational functions; a `Fraction` if no symbol is left."""
+    value = as_fraction_if_rational(value)
     if isinstance(value, Fraction):
         return value
     domain = exact_domain([value])

@@ -61,10 +61,7 @@ def each(answer: Any, convert: Callable[[Element], Any]) -> Any:
 
 
 def exact_answer(analysis: Analysis, question: Question) -> Any:
-    answer = analysis.answer(question)
-    if isinstance(answer, Formula):
-        return answer.expression
-    return each(answer, analysis.export)
+    return each(analysis.answer(question), analysis.exported)
 
 
 def _formula(value: Value) -> Any:

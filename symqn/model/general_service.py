@@ -8,7 +8,6 @@ from symqn.algebra.arithmetic import (
     ZERO,
     Expr,
     Value,
-    as_fraction_if_rational,
     symbols_of,
     to_sympy,
 )
@@ -205,7 +204,7 @@ class General(Service):
         value = value.xreplace({call.func(0): to_sympy(ONE) for call in self.unknown_functions})
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.Limit, sympy.AccumBounds):
             raise UndefinedError(f"the transform {self.transform!r} has no finite E[S^{order}]")
-        return lowest_terms(as_fraction_if_rational(value))
+        return lowest_terms(value)
 
     def _moment(self, order: int) -> Value:
         if order < len(self._given_moments):
@@ -266,5 +265,5 @@ def _unknown_calls(value: Value) -> set[Expr]:
 
 
 def _same(a: Value, b: Value) -> bool:
-    difference = lowest_terms(as_fraction_if_rational(a - b))
+    difference = lowest_terms(a - b)
     return bool(difference == 0 or to_sympy(difference).simplify() == 0)

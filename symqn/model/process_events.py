@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from symqn.algebra.arithmetic import as_fraction_if_rational
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.formula_parser import checked_identifier, to_formula
 from symqn.algebra.kinds import Given
@@ -147,9 +146,7 @@ def _read_draw(given: object, where: str) -> Mapping[int, Formula] | General:
             raise ModelError(f"{where}: its values must be different whole numbers, not {key!r}")
         chances[int(value)] = _checked(chance, f"{where}: the probability of {key}", probability)
     if not any(chance.names for chance in chances.values()):
-        total = lowest_terms(
-            as_fraction_if_rational(combined("+", constant(0), *chances.values()).at({}))
-        )
+        total = lowest_terms(combined("+", constant(0), *chances.values()).at({}))
         if total != 1:
             raise ModelError(f"{where}: the probabilities sum to {brief(total)}, not 1")
     return FrozenMap(chances)

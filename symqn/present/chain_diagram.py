@@ -5,7 +5,7 @@ import math
 from fractions import Fraction
 from typing import Any, cast
 
-from symqn.algebra.arithmetic import Value, as_fraction_if_rational
+from symqn.algebra.arithmetic import Value
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.text import brief, exact_text
 from symqn.chains.labels import state_label
@@ -44,9 +44,7 @@ def draw_chain(chain: ChainView, sketch: Sketch) -> None:
         places = places_of(links_of(states, moves))
     if chain.discrete and not chain.places:
         for i, state in enumerate(chain.states):
-            if (
-                stays := lowest_terms(as_fraction_if_rational(1 + cast(Any, chain.generator)[i, i]))
-            ) != 0:
+            if (stays := lowest_terms(1 + cast(Any, chain.generator)[i, i])) != 0:
                 moves[state, state] = stays
     drawing = _Drawing(sketch, places, {move: _rate(rate) for move, rate in moves.items()})
     drawing.draw_states(pale=[*general.get(-1, ()), *general.get(1, ())])

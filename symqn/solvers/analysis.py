@@ -7,7 +7,7 @@ from functools import partial, reduce
 from operator import add, mul, sub, truediv
 from typing import Any, ClassVar, NamedTuple
 
-from symqn.algebra.arithmetic import Expr, Value, capped
+from symqn.algebra.arithmetic import Expr, Value, as_fraction_if_rational, capped
 from symqn.algebra.domain import Arithmetic, Domain, Element
 from symqn.algebra.exact import exact_domain, natural_signs
 from symqn.algebra.kinds import Given
@@ -153,8 +153,7 @@ class Analysis(ABC):
         """Do arithmetic on elements, of which some may be formulas."""
         if not any(isinstance(x, Formula) for x in elements):
             return operation(*elements)
-        values = (x.expression if isinstance(x, Formula) else self.export(x) for x in elements)
-        return Formula(operation(*values))
+        return Formula(operation(*map(self.exported, elements)))
 
     def abandoning(self, station: Station, job_class: str | None) -> Element:
         """The jobs that leave the station unserved per unit of time. `admitted` must count them."""
@@ -346,6 +345,16 @@ class Analysis(ABC):
         if self.conditions:
             return natural_signs(value)
         return value
+
+    def exported(self, answer: Element) -> Value:
+        """An answer as users see it, whether it is an element or a `Formula`."""
+        if isinstance(answer, Formula):
+            return answer.expression
+        return self.export(answer)
+
+    def exact(self, element: Element) -> Value:
+        """An element as a value, which is a `Fraction` if it is rational."""
+        return as_fraction_if_rational(self.export(element))
 
     def loss(self, job_class: str | None) -> Element:
         """The share of arrivals that are lost."""

@@ -7,7 +7,7 @@ at the rate cμ. Then it is served, in a time that does not depend on its wait.
 import math
 from collections.abc import Callable
 
-from symqn.algebra.arithmetic import ONE, ZERO, Value, as_fraction_if_rational, capped
+from symqn.algebra.arithmetic import ONE, ZERO, Value, capped
 from symqn.algebra.domain import Element
 from symqn.algebra.exact import exact_domain
 from symqn.algebra.text import brief
@@ -76,13 +76,10 @@ class FirstCome(Analysis):
             return None
         total = self.entering(station, job_class)
         cases = [
-            Case(self._value(self.entering(station, name) / total), None, then=Stream(ONE, service))
+            Case(self.exact(self.entering(station, name) / total), None, then=Stream(ONE, service))
             for name, service in given.items()
         ]
         return ServiceTime(cases, list(self.network.symbols.values()), digits)
-
-    def _value(self, element: Element) -> Value:
-        return as_fraction_if_rational(self.export(element))
 
     def _classes(self, station: Station, job_class: str | None) -> list[str]:
         """The classes that are meant and that come to the station."""
@@ -103,7 +100,7 @@ class FirstCome(Analysis):
                 return way(classes[0])
             return END
         total = self.entering(station, None)
-        return either((self._value(self.entering(station, c) / total), way(c)) for c in classes)
+        return either((self.exact(self.entering(station, c) / total), way(c)) for c in classes)
 
     def _alone(
         self, journey: Journey, stations: list[Station], job_class: str, then: Next = END
@@ -154,11 +151,11 @@ class FirstCome(Analysis):
         while chances and self.domain.is_zero(chances[-1]):
             chances.pop()
         chances.insert(0, self.domain.one - self.total(chances))
-        rate = self._value((1 - r) * servers) / mean_time(self.loads, station, classes[0])
-        return journey.stages(rate, list(map(self._value, chances)), then)
+        rate = self.exact((1 - r) * servers) / mean_time(self.loads, station, classes[0])
+        return journey.stages(rate, list(map(self.exact, chances)), then)
 
     def _closed_line(self, journey: Journey, line: list[Station]) -> Next:
-        others = {m: self._value(p) for m, p in self.others_found().items()}
+        others = {m: self.exact(p) for m, p in self.others_found().items()}
         if not others:
             return END
         (name,) = self.loads.classes

@@ -7,10 +7,11 @@ from itertools import accumulate, zip_longest
 from operator import mul
 
 from symqn.algebra.arithmetic import ZERO, Expr, Value, capped, to_sympy
-from symqn.algebra.domain import Arithmetic, Element, Shape, Size
+from symqn.algebra.domain import Arithmetic, Domain, Element, Shape, Size
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.power_series import convolve
 from symqn.algebra.text import brief
+from symqn.algorithms.buzen import add_queue
 from symqn.model.stations import Station
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
@@ -258,3 +259,14 @@ class Factors:
         return {
             name: copies for name, copies in left.items() if not isinstance(copies, int) or copies
         }
+
+
+def expansion(series: Series, length: int, domain: Domain) -> list[Element]:
+    """The first coefficients of a series."""
+    coefficients = [*series.numerator[:length], *[domain.zero] * (length - len(series.numerator))]
+    if series.delay is not None:
+        powers = accumulate(range(1, length), lambda w, k: w * series.delay / k, initial=domain.one)
+        coefficients = convolve(list(powers), series.numerator, length)
+    for _ in range(series.order):
+        coefficients = add_queue(coefficients, series.pole)
+    return coefficients

@@ -11,7 +11,7 @@ from symqn.errors import LimitError, ModelError, UndefinedError
 from symqn.model.service import is_exponential
 from symqn.model.stations import Station
 from symqn.solvers.analysis import Analysis, Formula, Request
-from symqn.solvers.bcmp.centre import Speeds, positive_twins, stability
+from symqn.solvers.bcmp.centre import Speeds, stability
 from symqn.solvers.markov.large_averages import chain_analysis
 from symqn.solvers.obstacles import mean_time, services, visitors
 from symqn.solvers.traffic import Loads, RoutingChain
@@ -49,10 +49,8 @@ class SingleQueue(Analysis):
         )
         self.offered = lowest_terms(sum(parts, ZERO))
         """The load: the mean number of busy servers."""
-        condition = stability(
-            self.station, Speeds(self.station, None), self.offered, positive_twins(self.network)
-        )
-        self.conditions = () if condition is None else (condition,)
+        most = Speeds(self.station, None).last
+        self.conditions = stability(self.network, self.station.name, self.offered, most)
 
     @cached_property
     def _chain(self) -> Analysis | None:
@@ -78,9 +76,7 @@ class SingleQueue(Analysis):
                 found = chain.answer(question)
             except UndefinedError:
                 raise error from None
-        if isinstance(found, Formula):
-            return found
-        return Formula(chain.export(found))
+        return Formula(chain.exported(found))
 
     def normalizer(self, population: Mapping[str, int] | None) -> Element:
         raise UndefinedError("the network has no product form, and so no G")

@@ -11,14 +11,14 @@ The upper bound is Kingman's, and the lower one Marchal's.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from symqn.algebra.arithmetic import FUNCTIONS, ZERO, Expr, Value
+from symqn.algebra.arithmetic import FUNCTIONS, ONE, ZERO, Expr, Value
 from symqn.algebra.exact import lowest_terms, natural_signs
 from symqn.algebra.text import exact_text
 from symqn.errors import ModelError, UndefinedError, UnstableError
 from symqn.model.network import Network, checked_network
 from symqn.model.service import Service, moment_of
 from symqn.model.stations import for_class
-from symqn.solvers.bcmp.centre import Speeds, positive_twins, stability
+from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.registry import WAIT_BOUNDS
 from symqn.solvers.traffic import Loads
 
@@ -69,7 +69,7 @@ def bounds(network: Network) -> WaitBounds:
         raise UndefinedError("Kingman's bound takes one station, which arriving jobs visit once")
     rate, time = workload.inflow, loads.demands[station.name, name]
     load = lowest_terms(rate * time)
-    condition = stability(station, Speeds(station, None), load, positive_twins(network))
+    conditions = stability(network, station.name, load, ONE)
     of_arrivals = _variance(workload.arrivals, 1 / rate)
     of_service = _variance(for_class(station.service, name), time)
     lower = (rate**2 * of_service - load * (2 - load)) / (2 * rate * (1 - load))
@@ -80,7 +80,7 @@ def bounds(network: Network) -> WaitBounds:
         waiting_jobs=Range(*(rate * x for x in wait)),
         response_time=Range(*(x + time for x in wait)),
         queue_length=Range(*(rate * x + load for x in wait)),
-        conditions=() if condition is None else (condition,),
+        conditions=conditions,
     )
 
 

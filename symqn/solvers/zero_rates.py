@@ -176,7 +176,4 @@ class VanishingRate:
 
 
 def _value(analysis: Analysis, question: Question) -> Value:
-    found = analysis.answer(question)
-    if isinstance(found, Formula):
-        return found.expression
-    return analysis.export(found)
+    return analysis.exported(analysis.answer(question))

@@ -60,7 +60,7 @@ class Growth:
 
     def _out(self, value: Any) -> Value:
         if not value.has(sympy.Max, sympy.Min, sympy.Piecewise, sympy.oo):
-            value = lowest_terms(as_fraction_if_rational(value))
+            value = lowest_terms(value)
         if is_rational(self.network):
             return as_fraction_if_rational(value)
         return to_sympy(value)

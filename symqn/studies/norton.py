@@ -40,9 +40,7 @@ class _ShortCircuit:
             table = Solved(with_population(self._subnetwork, most), "convolution")
             for k in range(len(self._speeds) + 1, most + 1):
                 throughput = table.like(with_population(self._subnetwork, k)).throughput()
-                self._speeds.append(
-                    lowest_terms(as_fraction_if_rational(cast(Value, throughput)) * self._time)
-                )
+                self._speeds.append(lowest_terms(cast(Value, throughput) * self._time))
         return self._speeds[jobs - 1]
 
     def __repr__(self) -> str:

@@ -163,13 +163,10 @@ class _Slopes:
             answer = question(analysis)
             if isinstance(answer, Dual):
                 return answer.slope
-            whole = answer.expression if isinstance(answer, Formula) else analysis.export(answer)
-            derivative = _tidy(value_and_slope(whole, self._epsilon)[1])
-            # A formula in the population stays an element, so that its special cases are found.
-            in_population = isinstance(analysis, FormulaAnalysis) and not isinstance(
-                answer, Formula
-            )
-            return to_sympy(derivative) if in_population else Formula(derivative)
+            derivative = _tidy(value_and_slope(analysis.exported(answer), self._epsilon)[1])
+            if isinstance(analysis, FormulaAnalysis) and not isinstance(answer, Formula):
+                return to_sympy(derivative)  # as an element, so that its special cases are found
+            return Formula(derivative)
 
         return self._inner.ask(slope)
 

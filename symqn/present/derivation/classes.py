@@ -30,9 +30,9 @@ from symqn.present.derivation.notation import (
     words,
     worked,
 )
-from symqn.solvers.bcmp.centre import expansion
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.terms import NeighbourConstants, Term, Vector
+from symqn.solvers.series import expansion
 
 _WHOLE_LATTICE = 400  # of points; of a larger one only the first corner is computed
 _MOST_CHAINS = 4

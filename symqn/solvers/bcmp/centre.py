@@ -15,14 +15,13 @@ from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.power_series import convolve, taylor_shift
 from symqn.algebra.text import brief
-from symqn.algorithms.buzen import add_queue
 from symqn.errors import ModelError, UnstableError
 from symqn.model.description import Rule, expressions
 from symqn.model.network import Network, classes_of
 from symqn.model.stations import Station
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
-from symqn.solvers.series import Series
+from symqn.solvers.series import Series, expansion
 
 
 class Speeds:
@@ -50,6 +49,11 @@ class Speeds:
         )
         self.listed = [station.speed(k) for k in range(1, length + 1)]
 
+    @property
+    def last(self) -> Value | None:
+        """The speed with the most jobs, or None if it grows with them."""
+        return self.listed[-1] if self.listed else None
+
     def values(self) -> list[Value]:
         if self.slope is None:
             return self.listed
@@ -66,13 +70,10 @@ def _slope(station: Station) -> Value | None:
     return None
 
 
-def stability(
-    station: Station, speeds: Speeds, load: Value, positive: dict[Expr, Expr]
-) -> Expr | None:
-    """The condition for the queue to stay finite; None if it is known to hold."""
-    if speeds.slope is not None or load == 0:
-        return None
-    most = speeds.listed[-1]
+def stability(network: Network, station: str, load: Value, most: Value | None) -> tuple[Expr, ...]:
+    """The condition load < most, unless it is known to hold. An overloaded station is refused."""
+    if most is None or load == 0:
+        return ()
     if isinstance(load + most, Fraction):
         stable = load < most
     else:
@@ -81,20 +82,19 @@ def stability(
     if isinstance(excess, Fraction):
         never = excess >= 0
     else:
-        never = excess.xreplace(positive).is_nonnegative
+        never = excess.xreplace(_positive_twins(network)).is_nonnegative
     if never or stable == False:  # noqa: E712 (SymPy's false is not False)
         raise UnstableError(
-            f"station {station.name!r} is overloaded: its load (arrival rate × demand) is "
+            f"station {station!r} is overloaded: its load (arrival rate × demand) is "
             f"{brief(load)}, and must be below {brief(most)}; "
             "lower the arrival rate, add servers, or give it a capacity"
         )
-    return None if stable == True else cast(Expr, stable)  # noqa: E712
+    return () if stable == True else (cast(Expr, stable),)  # noqa: E712
 
 
-def positive_twins(network: Network) -> dict[Expr, Expr]:
+@memo
+def _positive_twins(network: Network) -> dict[Expr, Expr]:
     """A symbol that stands alone as a rate, a time or a demand is known to be positive."""
-    if not network.symbols:
-        return {}
     import sympy
 
     given = [getattr(s, field) for s in network.stations for field in ("time", "rate", "demand")]
@@ -166,14 +166,3 @@ class Centre:
     def taylor(self, load: Element, length: int) -> list[Element]:
         """The Taylor coefficients of F at the load, F^(n)(load) / n!, for n below `length`."""
         return expansion(self.around(self.function, load, length), length, self._domain)
-
-
-def expansion(series: Series, length: int, domain: Domain) -> list[Element]:
-    """The first coefficients of a series."""
-    coefficients = [*series.numerator[:length], *[domain.zero] * (length - len(series.numerator))]
-    if series.delay is not None:
-        powers = accumulate(range(1, length), lambda w, k: w * series.delay / k, initial=domain.one)
-        coefficients = convolve(list(powers), series.numerator, length)
-    for _ in range(series.order):
-        coefficients = add_queue(coefficients, series.pole)
-    return coefficients

@@ -22,24 +22,17 @@ from symqn.solvers.first_come import FirstCome
 class BcmpAnalysis(BcmpMeans, FirstCome):
     """The means, and with them the distributions."""
 
-    def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula:
-        return _marginal(self, station, job_class)
-
-    def moment(self, station: Station, order: int, job_class: str | None) -> Element:
-        return _moment(self, station, order, job_class)
-
     def busy(self, station: Station, job_class: str | None) -> Element:
         if job_class is None or self.centres[station].inverse_slope is None:
             return super().busy(station, job_class)
-        return _share_of_busy(self, station, job_class)
+        return self._share_of_busy(station, job_class)
 
     def arrival_finds(self, station: Station, jobs: int, job_class: str | None) -> Element:
         """A closed job finds the network as it would be without it, and an open job as it is."""
         if self._idle_class(job_class) is not None:
             return self.joint({station: jobs}, None)
-        near = self.extraction.near([*self.terms([station]), *self._exactly(station, jobs, None)])[
-            0
-        ]
+        terms = [*self.terms([station]), *self._exactly(station, jobs, None)]
+        near = self.extraction.near(terms)[0]
 
         def arrivals(name: str) -> Element:
             visits = self.domain.convert(self.loads.visits[station.name, name])
@@ -96,148 +89,137 @@ class BcmpAnalysis(BcmpMeans, FirstCome):
             )
         )
 
+    def _closed_jobs(
+        self, station: Station, job_class: str | None
+    ) -> dict[tuple[int, int], Element]:
+        """The weight of t closed jobs at the station, of which c are of the class, by (c, t)."""
+        if job_class is None:
+            return {(t, t): weight for (_, t), weight in self.split(station, None).items()}
+        chain, convert = self.loads.chain_of[job_class], self.domain.convert
+        parts = self.split(station, chain)
+        whole = self.loads.demand(station.name, chain)
+        if len(chain) == 1 or whole == 0:
+            return parts
+        share = convert(self.loads.demands[station.name, job_class]) / convert(whole)
+        thinned: dict[tuple[int, int], Element] = {}
+        for (a, t), weight in parts.items():
+            for k in range(a + 1):
+                part = weight * share**k * (1 - share) ** (a - k) * math.comb(a, k)
+                thinned[k, t] = thinned.get((k, t), self.domain.zero) + part
+        return thinned
 
-def _closed_jobs(
-    analysis: BcmpMeans, station: Station, job_class: str | None
-) -> dict[tuple[int, int], Element]:
-    """The weight of t closed jobs at the station, of which c are of the class, by (c, t)."""
-    if job_class is None:
-        return {(t, t): weight for (_, t), weight in analysis.split(station, None).items()}
-    chain, convert = analysis.loads.chain_of[job_class], analysis.domain.convert
-    parts = analysis.split(station, chain)
-    whole = analysis.loads.demand(station.name, chain)
-    if len(chain) == 1 or whole == 0:
-        return parts
-    share = convert(analysis.loads.demands[station.name, job_class]) / convert(whole)
-    thinned: dict[tuple[int, int], Element] = {}
-    for (a, t), weight in parts.items():
-        for k in range(a + 1):
-            part = weight * share**k * (1 - share) ** (a - k) * math.comb(a, k)
-            thinned[k, t] = thinned.get((k, t), analysis.domain.zero) + part
-    return thinned
+    def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula:
+        loads, parts = self.loads, self._closed_jobs(station, job_class)
+        if job_class is None:
+            chains = loads.chains
+        else:
+            chains = [loads.chain_of[job_class]]
+        if not all(map(loads.is_bounded, chains)):
+            return Formula(self._unbounded(station, job_class, parts))
+        taylor = self.centres[station].taylor(self.load(station, None), sum(self.population) + 1)
+        probabilities = [self.domain.zero] * (1 + sum(map(loads.population, chains)))
+        for (counted, t), weight in parts.items():
+            probabilities[counted] += weight * taylor[t]
+        return probabilities
 
+    def _unbounded(
+        self, station: Station, job_class: str | None, parts: dict[tuple[int, int], Element]
+    ) -> Expr:
+        import sympy
 
-def _marginal(
-    analysis: BcmpMeans, station: Station, job_class: str | None
-) -> list[Element] | Formula:
-    loads, parts = analysis.loads, _closed_jobs(analysis, station, job_class)
-    if job_class is None:
-        chains = loads.chains
-    else:
-        chains = [loads.chain_of[job_class]]
-    if not all(map(loads.is_bounded, chains)):
-        return Formula(_unbounded(analysis, station, job_class, parts))
-    taylor = analysis.centres[station].taylor(
-        analysis.load(station, None), sum(analysis.population) + 1
-    )
-    probabilities = [analysis.domain.zero] * (1 + sum(map(loads.population, chains)))
-    for (counted, t), weight in parts.items():
-        probabilities[counted] += weight * taylor[t]
-    return probabilities
+        def exact(element: Element) -> Expr:
+            return to_sympy(self.exact(element))
 
+        k = fresh_symbol("k", self.network.symbols)
+        centre, load = self.centres[station], self.load(station, job_class)
+        others = self.load(station, None) - load
+        head = max(len(self.speeds[station].listed) - 1, 0)
+        if self.domain.is_zero(load):
+            head = max(counted for counted, _ in parts) + 1
+        taylor = centre.taylor(others, head + sum(self.population) + 1)
 
-def _unbounded(
-    analysis: BcmpMeans,
-    station: Station,
-    job_class: str | None,
-    parts: dict[tuple[int, int], Element],
-) -> Expr:
-    import sympy
+        def orders(counted: int, t: int) -> Expr:
+            """C(t + k - counted, t) as a polynomial in k, which is 0 below k = `counted` = t."""
+            return sympy.Mul(*(k - counted + i for i in range(1, t + 1))) / math.factorial(t)
 
-    def exact(element: Element) -> Expr:
-        return to_sympy(analysis.exact(element))
+        def early(count: int) -> Expr:
+            terms = (
+                weight * load ** (count - c) * math.comb(t + count - c, t) * taylor[t + count - c]
+                for (c, t), weight in parts.items()
+                if c <= count
+            )
+            return exact(self.total(terms))
 
-    k = fresh_symbol("k", analysis.network.symbols)
-    centre, load = analysis.centres[station], analysis.load(station, job_class)
-    others = analysis.load(station, None) - load
-    head = max(len(analysis.speeds[station].listed) - 1, 0)
-    if analysis.domain.is_zero(load):
-        head = max(counted for counted, _ in parts) + 1
-    taylor = centre.taylor(others, head + sum(analysis.population) + 1)
-
-    def orders(counted: int, t: int) -> Expr:
-        """C(t + k - counted, t) as a polynomial in k, which is 0 where k is below `counted` = t."""
-        return sympy.Mul(*(k - counted + i for i in range(1, t + 1))) / math.factorial(t)
-
-    def early(count: int) -> Expr:
-        terms = (
-            weight * load ** (count - c) * math.comb(t + count - c, t) * taylor[t + count - c]
-            for (c, t), weight in parts.items()
-            if c <= count
-        )
-        return exact(analysis.total(terms))
-
-    decay: Value
-    if centre.inverse_slope is None:
-        decay = ONE
-    else:
-        decay = FUNCTIONS["exp"](-exact(load * centre.inverse_slope))
-    if analysis.domain.is_zero(load):
-        tail = sympy.S.Zero
-    elif centre.inverse_slope is not None:
-        rate = centre.inverse_slope
-        terms = (
-            exact(w * rate**t / (load * rate) ** c)
-            * (orders(c, t) if c else sympy.Rational(1, math.factorial(t)))
-            for (c, t), w in parts.items()
-        )
-        tail = sympy.Add(*terms) * decay * exact(load * rate) ** k / sympy.factorial(k)
-    else:  # from `head` on, the derivatives of F fall off geometrically
-        ratio = centre.around(centre.function, others).pole
-        first = taylor[head] / ratio**head
-        terms = (
-            exact(w * first * ratio**t / (load * ratio) ** c) * orders(c, t)
-            for (c, t), w in parts.items()
-        )
-        tail = sympy.Add(*terms) * exact(load * ratio) ** k
-    if (
-        head
-        and station.speeds is None
-        and not analysis.chains
-        and analysis.domain.is_zero(others)
-        and tail != 0
-    ):
+        decay: Value
+        if centre.inverse_slope is None:
+            decay = ONE
+        else:
+            decay = FUNCTIONS["exp"](-exact(load * centre.inverse_slope))
+        if self.domain.is_zero(load):
+            tail = sympy.S.Zero
+        elif centre.inverse_slope is not None:
+            rate = centre.inverse_slope
+            terms = (
+                exact(w * rate**t / (load * rate) ** c)
+                * (orders(c, t) if c else sympy.Rational(1, math.factorial(t)))
+                for (c, t), w in parts.items()
+            )
+            tail = sympy.Add(*terms) * decay * exact(load * rate) ** k / sympy.factorial(k)
+        else:  # from `head` on, the derivatives of F fall off geometrically
+            ratio = centre.around(centre.function, others).pole
+            first = taylor[head] / ratio**head
+            terms = (
+                exact(w * first * ratio**t / (load * ratio) ** c) * orders(c, t)
+                for (c, t), w in parts.items()
+            )
+            tail = sympy.Add(*terms) * exact(load * ratio) ** k
+        if (
+            head
+            and station.speeds is None
+            and not self.chains
+            and self.domain.is_zero(others)
+            and tail != 0
+        ):
+            return sympy.Piecewise(
+                (early(0) * exact(load) ** k / sympy.factorial(k), k < station.servers),
+                (tail, True),
+            )
         return sympy.Piecewise(
-            (early(0) * exact(load) ** k / sympy.factorial(k), k < station.servers), (tail, True)
-        )
-    return sympy.Piecewise(
-        *((early(count), sympy.Eq(k, count)) for count in range(head)), (tail, True)
-    )
-
-
-def _moment(analysis: BcmpMeans, station: Station, order: int, job_class: str | None) -> Element:
-    """E[(c + j)^order] for c closed and j open jobs, from the factorial moments of j."""
-    load, parts = analysis.load(station, job_class), _closed_jobs(analysis, station, job_class)
-    taylor = analysis.centres[station].taylor(
-        analysis.load(station, None), sum(analysis.population) + order + 1
-    )
-    most = 0 if analysis.domain.is_zero(load) else order
-
-    def falling(counted: int, i: int) -> int:
-        """The coefficient of j (j-1) ... (j-i+1) in (counted + j)^order."""
-        return sum(
-            math.comb(order, m) * counted ** (order - m) * int(fmpz.stirling_s2(m, i))
-            for m in range(i, order + 1)
+            *((early(count), sympy.Eq(k, count)) for count in range(head)), (tail, True)
         )
 
-    return analysis.total(
-        weight * load**i * taylor[t + i] * (math.perm(t + i, i) * falling(counted, i))
-        for (counted, t), weight in parts.items()
-        for i in range(most + 1)
-    )
-
-
-def _share_of_busy(analysis: BcmpMeans, station: Station, job_class: str) -> Element:
-    """E[a class's jobs / all jobs] at a station whose speed is proportional to its jobs."""
-    loads, load = analysis.loads, analysis.load(station, None)
-    if analysis.domain.is_zero(load):
-        taylor = analysis.centres[station].taylor(load, sum(analysis.population) + 1)
-        parts = _closed_jobs(analysis, station, job_class)
-        return analysis.total(weight * taylor[t] * c / t for (c, t), weight in parts.items() if t)
-    if analysis.chains and any(loads.demand(station.name, chain) != 0 for chain in analysis.chains):
-        raise UndefinedError(
-            f"station {station.name!r}: a class's share of the busy time is not computed for "
-            "speeds without a last entry in a mixed network; ask for the total, or use a Delay"
+    def moment(self, station: Station, order: int, job_class: str | None) -> Element:
+        """E[(c + j)^order] for c closed and j open jobs, from the factorial moments of j."""
+        load, parts = self.load(station, job_class), self._closed_jobs(station, job_class)
+        taylor = self.centres[station].taylor(
+            self.load(station, None), sum(self.population) + order + 1
         )
-    part = analysis.exact(analysis.load(station, job_class) / load)
-    return Formula(part * analysis.busy(station, None).expression)
+        most = 0 if self.domain.is_zero(load) else order
+
+        def falling(counted: int, i: int) -> int:
+            """The coefficient of j (j-1) ... (j-i+1) in (counted + j)^order."""
+            return sum(
+                math.comb(order, m) * counted ** (order - m) * int(fmpz.stirling_s2(m, i))
+                for m in range(i, order + 1)
+            )
+
+        return self.total(
+            weight * load**i * taylor[t + i] * (math.perm(t + i, i) * falling(counted, i))
+            for (counted, t), weight in parts.items()
+            for i in range(most + 1)
+        )
+
+    def _share_of_busy(self, station: Station, job_class: str) -> Element:
+        """E[a class's jobs / all jobs] at a station whose speed is proportional to its jobs."""
+        loads, load = self.loads, self.load(station, None)
+        if self.domain.is_zero(load):
+            taylor = self.centres[station].taylor(load, sum(self.population) + 1)
+            parts = self._closed_jobs(station, job_class)
+            return self.total(weight * taylor[t] * c / t for (c, t), weight in parts.items() if t)
+        if self.chains and any(loads.demand(station.name, chain) != 0 for chain in self.chains):
+            raise UndefinedError(
+                f"station {station.name!r}: a class's share of the busy time is not computed for "
+                "speeds without a last entry in a mixed network; ask for the total, or use a Delay"
+            )
+        part = self.exact(self.load(station, job_class) / load)
+        return Formula(part * self.busy(station, None).expression)

@@ -19,9 +19,8 @@ from symqn.algebra.domain import Element, Rationals, log2_choose
 from symqn.algebra.markers import Form, constant_layer
 from symqn.algebra.power_series import convolve
 from symqn.runtime.progress import track
-from symqn.solvers.bcmp.centre import expansion
 from symqn.solvers.bcmp.terms import Extraction, NeighbourConstants, Term, Vector
-from symqn.solvers.series import Series
+from symqn.solvers.series import Series, expansion
 
 Polynomial = list[tuple[Vector, Element]]
 

@@ -6,6 +6,7 @@ Queues with Different Classes of Customers". Without closed classes this is Jack
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -30,14 +31,14 @@ from symqn.model.stations import Station
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
 from symqn.solvers.analysis import Analysis, Formula, Request
-from symqn.solvers.bcmp.centre import Centre, Speeds, expansion, positive_twins, stability
+from symqn.solvers.bcmp.centre import Centre, Speeds, stability
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.lattice_mva import MeanValues
 from symqn.solvers.bcmp.linear_forms import LinearForms
 from symqn.solvers.bcmp.moments import Moments
 from symqn.solvers.bcmp.terms import Extraction, NeighbourConstants, Term
 from symqn.solvers.registry import PRODUCT_FORM
-from symqn.solvers.series import FEW_COPIES, Series, is_few
+from symqn.solvers.series import FEW_COPIES, Series, expansion, is_few
 from symqn.solvers.traffic import RoutingChain
 
 _METHODS: Mapping[str, type[Extraction]] = {
@@ -72,9 +73,8 @@ class BcmpMeans(Analysis):
             infinite = any(loads.demands[s.name, c] != 0 for c in opened)
             comes = (loads.demand(s.name, chain) != 0 for chain in self.chains)
             self.speeds[s] = Speeds(s, None if infinite else sum(compress(self.population, comes)))
-        positive = positive_twins(self.network)
-        conditions = (stability(s, self.speeds[s], offered[s], positive) for s in stations)
-        self.conditions = tuple(dict.fromkeys(c for c in conditions if c is not None))
+        found = (stability(self.network, s.name, offered[s], self.speeds[s].last) for s in stations)
+        self.conditions = tuple(dict.fromkeys(c for conditions in found for c in conditions))
         values = [*loads.values(), *(v for speeds in self.speeds.values() for v in speeds.values())]
         self.domain = (request.exact_arithmetic if is_open else request.arithmetic)(values)
         self.centres = {s: Centre(self.speeds[s], self.domain, jobs + 1) for s in stations}
@@ -196,12 +196,7 @@ class BcmpMeans(Analysis):
                 if is_few(copies):
                     terms += [own] * numeric(copies)
                 elif station in self.fixed_rate and type(copies) is int and copies <= 2 * jobs:
-                    terms.append(
-                        Term(
-                            own.form,
-                            Series(own.series.numerator, None, own.series.pole, None, copies),
-                        )
-                    )
+                    terms.append(Term(own.form, replace(own.series, order=copies)))
                 else:
                     length = jobs + 1
                     exponent = self.domain.convert(station.copies) - int(station in without)
@@ -244,18 +239,12 @@ class BcmpMeans(Analysis):
             return g
         return Formula(self.exact(g) * factor)
 
-    def exact(self, element: Element) -> Value:
-        return as_fraction_if_rational(self.export(element))
-
     def over_stations(self, measure: Callable[[Station], Element]) -> Element:
         """With symbols, a sum over many open stations is far shorter than its one fraction."""
         parts = {station: measure(station) for station in self.network.stations}
         plain = [part for part in parts.values() if not isinstance(part, Formula)]
         if not self.chains and self.domain.terms_of_sum(plain) > _LONGEST_DENOMINATOR:
-            parts = {
-                s: x if isinstance(x, Formula) else Formula(self.export(x))
-                for s, x in parts.items()
-            }
+            parts = {station: Formula(self.exported(x)) for station, x in parts.items()}
         return super().over_stations(parts.__getitem__)
 
     def chain_throughput(self, chain: RoutingChain) -> Element:
@@ -306,13 +295,11 @@ class BcmpMeans(Analysis):
         return self.domain.convert(self.loads.demands[station.name, name]) * stretch
 
     def visit_time(self, station: Station, job_class: str | None) -> Element:
-        if (name := self._idle_class(job_class)) is None or self.loads.visits[
-            station.name, name
-        ] == 0:
+        name = self._idle_class(job_class)
+        if name is None or self.loads.visits[station.name, name] == 0:
             return super().visit_time(station, job_class)
-        return self.residence_time(station, name) / self.domain.convert(
-            self.loads.visits[station.name, name]
-        )
+        visits = self.domain.convert(self.loads.visits[station.name, name])
+        return self.residence_time(station, name) / visits
 
     def response_time(self, job_class: str | None) -> Element:
         if self.chains and self._idle_class(job_class) is None:
@@ -369,11 +356,8 @@ class BcmpMeans(Analysis):
 
     def _exactly(self, station: Station, count: int, job_class: str | None) -> list[Term]:
         """The part of F with `count` counted jobs: x^count F^(count)(the rest) / count!."""
-        centre, form, load = (
-            self.centres[station],
-            self.forms[station],
-            self.load(station, job_class),
-        )
+        centre, form = self.centres[station], self.forms[station]
+        load = self.load(station, job_class)
         bases, _ = self.domain.clear([load, self.domain.one, centre.weight(1)])
         what = f"P(n = {brief(count)}) at station {station.name!r}"
         cost.require_answer(

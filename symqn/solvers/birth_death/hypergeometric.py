@@ -15,8 +15,9 @@ from symqn.algebra.hypergeometric_forms import _MOST_TERMS, hypergeometric
 from symqn.algebra.text import brief
 from symqn.errors import ModelError, UnstableError
 from symqn.model.description import Rule
+from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.birth_death.rates import Rates
-from symqn.solvers.birth_death.tail import Tail, last_speed, stable_below, steady_from
+from symqn.solvers.birth_death.tail import Tail, last_speed, tail_start
 
 
 def last_birth(rates: Rates) -> int | None:
@@ -31,11 +32,7 @@ def last_birth(rates: Rates) -> int | None:
 
 def changing_tail(rates: Rates) -> Tail:
     """The tail, whose ratio of weights must be a rational function of the number of jobs."""
-    m = sympy.Dummy()
-    if rates.low:
-        start = max(steady_from(rates), rates.low)
-    else:
-        start = steady_from(rates)
+    m, start = sympy.Dummy(), tail_start(rates)
     births, deaths = _births(rates, start + m), _deaths(rates, start + m)
     (scale, above), (divisor, below) = (
         _linear_factors(part, m) for part in sympy.cancel(births).as_numer_denom()
@@ -50,7 +47,7 @@ def changing_tail(rates: Rates) -> Tail:
         if shift in below:
             above.remove(shift)
             below.remove(shift)
-    ratio = lowest_terms(as_fraction_if_rational(scale / divisor / leading))
+    ratio = lowest_terms(scale / divisor / leading)
     conditions = _stability(rates, ratio, above, below)
     return Tail(
         start,
@@ -106,7 +103,7 @@ def _linear_factors(polynomial: Expr, m: Expr) -> tuple[Expr, list[Expr]]:
     roots = sympy.roots(poly, multiple=True, cubics=False, quartics=False)
     if len(roots) < poly.degree() or any(root.has(sympy.I) for root in roots):
         raise _unsummable("a rate has no real linear factors in the number of jobs")
-    return poly.LC(), [to_sympy(lowest_terms(as_fraction_if_rational(-root))) for root in roots]
+    return poly.LC(), [to_sympy(lowest_terms(-root)) for root in roots]
 
 
 def _sign(value: Expr) -> Expr:
@@ -129,7 +126,7 @@ def _stability(
         raise _unsummable(
             "the arrival rate tends to the rate of service, so a mean may be infinite"
         )
-    return stable_below(rates, ratio, ONE)
+    return stability(rates.network, rates.station.name, ratio, ONE)
 
 
 def _first_sums(z: Expr, above: list[Expr], below: list[Expr]) -> list[Value]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from flint import arb, ctx
 
-from symqn.algebra.arithmetic import Value, as_fraction_if_rational, capped
+from symqn.algebra.arithmetic import Value, capped
 from symqn.algebra.balls import Balls
 from symqn.algebra.domain import Domain, Element
 from symqn.algebra.kinds import Given
@@ -75,9 +75,6 @@ class StationTimes(Analysis):
     ) -> Any:
         return self._time("start", digits).cdf(t)
 
-    def _value(self, element: Element) -> Value:
-        return as_fraction_if_rational(self.export(element))
-
     def _time(self, kind: Kind, digits: int | None) -> TimeDistribution:
         rates, station, tail = self.rates, self.rates.station, self.weights.tail
         if not self.is_reached(station, None):
@@ -106,7 +103,7 @@ class StationTimes(Analysis):
         if tail is not None:  # a geometric number of further stages is one slower stage
             slower = pace * (1 - tail.ratio)
             terms.append((waits - self.total(places), [*[pace] * len(places), slower, *own]))
-        return from_stages([(self._value(p), stages) for p, stages in terms], digits)
+        return from_stages([(self.exact(p), stages) for p, stages in terms], digits)
 
     def _places(self) -> list[Element]:
         """The probabilities of the places 1, 2, ... in the line, as far as the head goes."""
@@ -122,7 +119,7 @@ class StationTimes(Analysis):
     # These three describe a line without a bound to `InfiniteLineTime`.
 
     def chance_of_waiting(self) -> Value:
-        return self._value(self.wait_probability(self.rates.station, None))
+        return self.exact(self.wait_probability(self.rates.station, None))
 
     def line_moment(self, k: int, with_service: bool) -> Value:
         """j stages have the moments j (j + 1) ... (j + i - 1) / (cμ)^i. A job comes to the place j
@@ -135,16 +132,16 @@ class StationTimes(Analysis):
             sums = (weights.moment(servers, j) * x for j, x in enumerate(rising) if x)
             waits.append(self.total(sums) / weights.deaths(0) / (served * servers) ** i)
         orders = range(k + 1) if with_service else [0]
-        return self._value(self.total(waits[k - i] * math.perm(k, i) / served**i for i in orders))
+        return self.exact(self.total(waits[k - i] * math.perm(k, i) / served**i for i in orders))
 
     def likely_places(self) -> list[arb]:
         """The probabilities of the places 1, 2, ..., until they are below the precision."""
         tail, balls = self.weights.tail, Balls()
         assert tail is not None
-        chances = [balls.convert(self._value(p)) for p in self._places()]
+        chances = [balls.convert(self.exact(p)) for p in self._places()]
         first = self.weights.at(tail.start) / self.weights.deaths(0)
         pace = self.rates.service_rate * self.rates.servers
-        chance = balls.convert(self._value(first)) * balls.convert(pace)
+        chance = balls.convert(self.exact(first)) * balls.convert(pace)
         for m in range(ctx.prec**2):
             chance *= tail.step(m, balls)
             chances.append(chance)
@@ -170,7 +167,7 @@ class StationTimes(Analysis):
                 rates.servers,
                 self.network.symbols.values(),
             )
-            full, waits, average = map(self._value, (full, waits, mean(station, None)))
+            full, waits, average = map(self.exact, (full, waits, mean(station, None)))
             return ErlangATime(queue, kind, full, waits, average, digits)
         initial = dict(enumerate(self._places(), 1))
         if kind == "response":

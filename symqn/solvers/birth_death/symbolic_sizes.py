@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import sympy
 
-from symqn.algebra.arithmetic import ONE, Expr, Value, as_fraction_if_rational, to_sympy
+from symqn.algebra.arithmetic import ONE, Expr, Value, to_sympy
 from symqn.algebra.domain import Domain, Element, Shape, Size
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.symbols import fresh_symbol
@@ -30,7 +30,7 @@ class Expressions(Domain):
         return to_sympy(value)
 
     def export(self, element: Element) -> Value:
-        return lowest_terms(as_fraction_if_rational(element))
+        return lowest_terms(element)
 
     def size(self, shape: Shape) -> Size:
         return Size(1, 1)
@@ -51,7 +51,7 @@ class SymbolicWeights(Weights):
         self._index = fresh_symbol("n", rates.network.symbols)
         self._load = to_sympy(lowest_terms(rates.arrival_rate * rates.time))
         self._speed = to_sympy(last_speed(rates))
-        self._ratio = to_sympy(lowest_terms(as_fraction_if_rational(self._load / self._speed)))
+        self._ratio = to_sympy(lowest_terms(self._load / self._speed))
         sizes = [x for x in (self.knee, self.top, rates.sources) if x is not None and x != 1]
         order = list(dict.fromkeys(map(exact_text, sizes)))
         if len(order) > 1:

@@ -12,8 +12,7 @@ from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.power_series import convolve
 from symqn.errors import LimitError
-from symqn.model.stations import Queue
-from symqn.solvers.bcmp.centre import Speeds, positive_twins, stability
+from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.birth_death.rates import Rates
 
 _LONGEST_SERIES = 1_000_000  # terms
@@ -117,6 +116,12 @@ def steady_from(rates: Rates) -> Any:
     return rates.station.steady_from() or 1
 
 
+def tail_start(rates: Rates) -> Any:
+    if rates.low:
+        return max(steady_from(rates), rates.low)
+    return steady_from(rates)
+
+
 def last_speed(rates: Rates) -> Value:
     start = steady_from(rates)
     if rates.station.speeds is None:
@@ -124,21 +129,12 @@ def last_speed(rates: Rates) -> Value:
     return rates.station.speed(start)
 
 
-def stable_below(rates: Rates, load: Value, most: Value) -> tuple[Expr, ...]:
-    """The condition load < most, unless it is known to hold. An overloaded station is refused."""
-    alike = Queue(rates.station.name, time=1, speeds=[most])
-    condition = stability(alike, Speeds(alike, None), load, positive_twins(rates.network))
-    if condition is None:
-        return ()
-    return (condition,)
-
-
 def geometric_tail(rates: Rates) -> Tail:
     """The tail where jobs arrive at one rate, and the speed levels off."""
     load, most = lowest_terms(rates.arrival_rate * rates.time), last_speed(rates)
     return Tail(
-        max(steady_from(rates), rates.low) if rates.low else steady_from(rates),
+        tail_start(rates),
         lowest_terms(load / most),
         [rates.service_rate * most],
-        conditions=stable_below(rates, load, most),
+        conditions=stability(rates.network, rates.station.name, load, most),
     )

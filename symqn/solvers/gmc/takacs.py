@@ -255,7 +255,7 @@ class RenewalQueue(SingleQueue):
 
 
 def _shortened(root: Surd | HigherRoot, z: Expr, value: Value) -> Value:
-    return at_root(root, z, lowest_terms(as_fraction_if_rational(value)))
+    return at_root(root, z, lowest_terms(value))
 
 
 def _enclosed_parameters(network: Network) -> Parameters:

@@ -7,7 +7,7 @@ That holds for Erlang's loss system M/G/c/c, and under processor sharing and pre
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from symqn.algebra.arithmetic import ONE, Value, as_fraction_if_rational
+from symqn.algebra.arithmetic import ONE, Value
 from symqn.algebra.domain import Element
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.kinds import Given
@@ -146,7 +146,7 @@ class InsensitiveQueue(Analysis):
         cases = [
             Case(share, None, then=Stream(rate, for_class(station.service, name)))
             for name, rate in rates.items()
-            for share in [lowest_terms(as_fraction_if_rational(rate / sum(rates.values())))]
+            for share in [lowest_terms(rate / sum(rates.values()))]
         ]
         return ServiceTime(cases, self._symbols(), digits)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpz
 
-from symqn.algebra.arithmetic import ONE, ZERO, Value, as_fraction_if_rational, capped, to_sympy
+from symqn.algebra.arithmetic import ONE, ZERO, Value, capped, to_sympy
 from symqn.algebra.domain import Element
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.kinds import Given
@@ -203,10 +203,8 @@ class PoissonQueue(SingleQueue):
         blocking = higher + equal
         if not self.preemptive:
             blocking += lower
-        chance, then = (
-            as_fraction_if_rational(self.export(self.all_busy(blocking))),
-            job.own[0] if time == "response" else None,
-        )
+        chance = self.exact(self.all_busy(blocking))
+        then = job.own[0] if time == "response" else None
         yield Case(1 - chance, None, then=then)
         yield Case(
             chance, TaggedJobTransforms(own, above, beside, (), preempted=True), "response", then
@@ -241,9 +239,7 @@ class PoissonQueue(SingleQueue):
                 f"the classes at station {self.station.name!r} differ in priority, so the "
                 "distribution of their jobs is known one class at a time; give job_class"
             )
-        return TaggedJobTransforms(
-            streams, (), streams, ()
-        )  # the order changes nothing in the total
+        return TaggedJobTransforms(streams, (), streams, ())  # the order changes no total
 
     @memo
     def _first_come(self, job_class: str | None) -> Analysis | None:
@@ -253,11 +249,6 @@ class PoissonQueue(SingleQueue):
         plain = {name: w.replace(priority=0) for name, w in self.loads.classes.items()}
         network = with_workloads(self.network, plain)
         return BcmpAnalysis(Request(network, Loads(network)))
-
-    def _formula(self, analysis: Analysis, answer: Element) -> Formula:
-        if isinstance(answer, Formula):
-            return answer
-        return Formula(analysis.export(answer))
 
     def _chances(self, job_class: str | None, length: int) -> list[Value]:
         """P(0), P(1), ... for the counted jobs."""
@@ -269,17 +260,17 @@ class PoissonQueue(SingleQueue):
 
     def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
         if other := self._first_come(job_class):
-            return self._formula(other, other.joint(jobs, None))
+            return Formula(other.exported(other.joint(jobs, None)))
         return Formula(self._chances(job_class, jobs[self.station] + 1)[-1])
 
     def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
         if other := self._first_come(job_class):
-            return self._formula(other, other.at_least(station, jobs, None))
+            return Formula(other.exported(other.at_least(station, jobs, None)))
         return Formula(lowest_terms(1 - sum(self._chances(job_class, jobs), ZERO)))
 
     def marginal(self, station: Station, job_class: str | None) -> list[Element] | Formula:
         if other := self._first_come(job_class):
-            return self._formula(other, other.marginal(station, None))
+            return Formula(other.exported(other.marginal(station, None)))
         k = fresh_symbol("k", self.network.symbols)
         if not self._counted(job_class):
             return Formula(to_sympy(ZERO) ** k)
@@ -288,7 +279,7 @@ class PoissonQueue(SingleQueue):
     def moment(self, station: Station, order: int, job_class: str | None) -> Element:
         """The i-th factorial moment of the number of jobs is λ^i E[T^i]."""
         if other := self._first_come(job_class):
-            return self._formula(other, other.moment(station, order, None))
+            return Formula(other.exported(other.moment(station, order, None)))
         if order == 1 or not self._counted(job_class):
             return Formula(self.export(self.queue_length(station, job_class)))
         job = self._counting(job_class)

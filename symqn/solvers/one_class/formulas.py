@@ -146,10 +146,7 @@ class FormulaAnalysis(ProductForm):
         exceptions: list[tuple[int, Expr]] = []
         for n in range(self._irregular, 0, -1):
             small = self._at(n)
-            answer = question(small)
-            value = to_sympy(
-                answer.expression if isinstance(answer, Formula) else small.export(answer)
-            )
+            value = to_sympy(small.exported(question(small)))
             if (
                 exceptions
                 or self._expansion is None

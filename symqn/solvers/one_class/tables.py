@@ -22,7 +22,7 @@ from symqn.algorithms.horner import add_column
 from symqn.algorithms.mean_values import Step, steps
 from symqn.errors import ModelError
 from symqn.runtime.progress import track
-from symqn.solvers.series import Factors, Series, is_few
+from symqn.solvers.series import Factors, Series, expansion, is_few
 
 Without = tuple[str, ...]
 
@@ -120,12 +120,7 @@ class Table(Coefficients):
         """The series without its pole."""
         if series.delay is None:
             return self._cleared(series.numerator)
-        exponential = list(
-            accumulate(
-                range(1, self.top + 1), lambda w, k: w * series.delay / k, initial=self.domain.one
-            )
-        )
-        return self._cleared(convolve(exponential, series.numerator, self.top + 1))
+        return self._cleared(expansion(series, self.top + 1, self.domain))
 
 
 class Convolution(Table):
