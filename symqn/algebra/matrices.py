@@ -1,12 +1,15 @@
 """Dense matrices over a domain's field: FLINT's for numbers, and a plain one for symbols."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, TypeAlias
 
-from flint import arb_mat, fmpq_mat
+from flint import arb, arb_mat, ctx, fmpq_mat
 
+from symqn.algebra.cost import SYMBOLIC_ADVICE
 from symqn.algebra.domain import Domain, Element, Rationals
 from symqn.algebra.linear import solve_linear
+from symqn.runtime.budget import require
 
 Matrix: TypeAlias = Any
 """It takes + - *, and has `inv()`, `entries()`, `tolist()`, `nrows()` and `ncols()`."""
@@ -38,6 +41,43 @@ def ones(domain: Domain, size: int) -> Matrix:
 def sparse(domain: Domain, dense: Matrix) -> list[dict[int, Element]]:
     """The entries that are not certainly zero, row by row."""
     return [{j: x for j, x in enumerate(row) if not domain.is_zero(x)} for row in dense.tolist()]
+
+
+def power_sum(domain: Domain, left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
+    """The sum of left^n middle right^n over all n. It is the X with X = middle + left X right."""
+    if not domain.exact:
+        return _enclosed_power_sum(left, middle, right)
+    height, width = middle.nrows(), middle.ncols()
+    seconds = (height * width) ** 3 * 1e-8
+    require("seconds", seconds, "this chain's exact rate matrix", SYMBOLIC_ADVICE)
+    equations = [{i: domain.one} for i in range(height * width)]
+    after = [(k, j, y) for k, row in enumerate(sparse(domain, right)) for j, y in row.items()]
+    for i, row in enumerate(sparse(domain, left)):
+        for via, x in row.items():
+            for k, j, y in after:
+                equation, unknown = equations[i * width + j], via * width + k
+                equation[unknown] = equation.get(unknown, domain.zero) - x * y
+    found = solve_linear(domain, equations, middle.entries())
+    rows = (found[i * width : (i + 1) * width] for i in range(height))
+    return matrix(domain, [dict(enumerate(row)) for row in rows], width)
+
+
+def _enclosed_power_sum(left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
+    """Each step doubles the terms, and a norm bounds those left out."""
+
+    def norm(of: Matrix) -> arb:
+        return reduce(arb.max, (sum(map(abs, row), arb(0)) for row in of.tolist()), arb(0)).upper()
+
+    shrink = arb(1)
+    for _ in range(ctx.prec):
+        middle, left, right = middle + left * middle * right, left * left, right * right
+        if (shrink := norm(left) * norm(right)) < arb(2) ** -ctx.prec:
+            break
+    if shrink < 1:
+        error = arb(0, (norm(middle) * shrink / (1 - shrink)).upper())
+    else:
+        error = arb("nan")
+    return arb_mat(middle.nrows(), middle.ncols(), [x + error for x in middle.entries()])
 
 
 class _Symbolic:

@@ -172,7 +172,7 @@ class MarkovChain:
         results are closed forms where the eigenvalues allow, and then t may be a symbol.
         Otherwise they have 15 guaranteed digits, or the chain's `digits`.
         """
-        return self._view.transient(t, start)
+        return time_questions.transient(self._view, t, start)
 
     def passage_time(self, start: State, target: Callable[[State], object]) -> TimeDistribution:
         """The time from `start` until the chain is first in a state for which `target` is true.
@@ -181,7 +181,7 @@ class MarkovChain:
         a number of steps in discrete time. If the target may never be reached, the mean is `oo`,
         and `laplace(0)` is the probability of reaching it.
         """
-        return self._view.passage_time(start, target)
+        return time_questions.passage_time(self._view, start, target)
 
     def return_time(self, state: State) -> TimeDistribution:
         """The time from entering a state until entering it again.
@@ -191,7 +191,7 @@ class MarkovChain:
         >>> MarkovChain.from_probabilities([[0.9, 0.1], [0.5, 0.5]]).return_time(1).mean()
         Fraction(6, 1)
         """
-        return self._view.return_time(state)
+        return time_questions.return_time(self._view, state)
 
     def total(
         self, function: Callable[[State], Any], *, until: Any = None, start: State = None

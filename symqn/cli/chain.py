@@ -82,9 +82,7 @@ def command(
             raise click.UsageError("for a network or a process, --start goes with --time")
         given = _network_chain(source, digits)
     chain = view_of(given)
-    if isinstance(chain, InfiniteView):
-        if time is not None:
-            raise click.UsageError("--time needs a finite chain; give the queue a capacity")
+    if isinstance(chain, InfiniteView) and time is None:
         chain = chain.solvable()
         if chain.digits != digits:
             click.echo(f"The chain has no exact solution; {chain.digits} digits follow.", err=True)

@@ -19,6 +19,7 @@ from symqn.measures.keys import nested
 from symqn.measures.models import AnySolved
 from symqn.measures.process_measures import ProcessMeasures
 from symqn.measures.solved import Solved
+from symqn.measures.time_questions import transient
 from symqn.present.textbook import all_results
 
 if TYPE_CHECKING:
@@ -150,7 +151,7 @@ def chain_json(chain: ChainView, time: Value | None = None, start: Any = None) -
         for (a, b), rate in chain.rates.items()
         if a in number and b in number
     ]
-    law = chain.stationary if time is None else chain.transient(time, start)
+    law = chain.stationary if time is None else transient(chain, time, start)
     digits = chain.digits if time is None else chain.digits or DEFAULT_DIGITS
     values = [value_fields(law[state], digits) for state in chain.states]
     found: dict[str, object]

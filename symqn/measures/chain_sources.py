@@ -118,6 +118,7 @@ class InfiniteRuleChain(InfiniteView):
     def __init__(self, rule: InfiniteRule, chain: QuasiBirthDeath, digits: int | None) -> None:
         self._rule = rule
         super().__init__(chain, rational=isinstance(chain.domain, Rationals), digits=digits)
+        self.starts = (rule.start,)
 
     def replaced(self, values: Mapping[Any, Given], digits: int | None) -> ChainView:
         return chain_of_infinite_rule(self._rule.subs(values, self.symbols), digits)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from symqn.algebra.arithmetic import (
     ZERO,
@@ -25,7 +25,6 @@ from symqn.algebra.values import probability, to_value
 from symqn.chains.labels import state_label
 from symqn.chains.rules import State, checked_state, read_naming, start_shares
 from symqn.errors import ModelError
-from symqn.times.distribution import TimeDistribution
 
 
 class ChainView(ABC):
@@ -76,19 +75,6 @@ class ChainView(ABC):
     def stationary(self) -> dict[State, Result]: ...
 
     @abstractmethod
-    def transient(self, t: Given, start: State = None) -> dict[State, Result]: ...
-
-    @abstractmethod
-    def passage_time(self, start: State, target: Callable[[State], object]) -> TimeDistribution: ...
-
-    @abstractmethod
-    def return_time(self, state: State) -> TimeDistribution: ...
-
-    @abstractmethod
-    def _before(self, start: State, targets: Sequence[object]) -> "ChainView":
-        """A finite chain that is this one from a start until it is in one of the targets."""
-
-    @abstractmethod
     def _check_state(self, state: State) -> None: ...
 
     @abstractmethod
@@ -103,6 +89,12 @@ class ChainView(ABC):
 
     def _value(self, element: Element) -> Value:
         return self._finish(self._domain.export(element))
+
+    def _results_of(self, found: Sequence[Any]) -> list[Result]:
+        """Values in the users' types. If one of them has a symbol, all are SymPy's."""
+        if any(hasattr(x, "free_symbols") and x.free_symbols for x in found):
+            return cast(list[Result], list(map(to_sympy, found)))
+        return [x if hasattr(x, "context") else self._finish(x) for x in found]  # an mpf stays
 
     def _check_numbers(self) -> None:
         if self.digits is not None and self.symbols:
@@ -189,6 +181,17 @@ class ChainView(ABC):
         if (total := lowest_terms(sum(shares.values(), ZERO))) != 1:
             raise ModelError(f"the start's probabilities sum to {brief(total)}, not 1")
         return shares
+
+
+def target_number(targets: Mapping[Any, Callable[[State], object]], state: State) -> int:
+    """The number of the target that holds a state, counted from 1; 0 if there is none."""
+    homes = [(number, name) for number, name in enumerate(targets, 1) if targets[name](state)]
+    if len(homes) > 1:
+        raise ModelError(
+            f"the state {brief(state)} is in both of the targets {brief(homes[0][1])} and "
+            f"{brief(homes[1][1])}; let them not overlap"
+        )
+    return homes[0][0] if homes else 0
 
 
 def _value_name(state: State) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 from symqn.algebra.arithmetic import Expr, Value, to_sympy
 from symqn.algebra.domain import Domain, Element
@@ -86,14 +86,8 @@ class FiniteView(ChainView):
     @cached_property
     def stationary(self) -> dict[State, Result]:
         """The long-run probability of each state."""
-        values = self._results(self._numbered.long_run.each(self.digits))
+        values = self._results_of(self._numbered.long_run.each(self.digits))
         return dict(zip(self.states, values, strict=True))
-
-    def _results(self, found: Sequence[Any]) -> list[Result]:
-        """Values in the users' types. If one of them has a symbol, all are SymPy's."""
-        if any(hasattr(x, "free_symbols") and x.free_symbols for x in found):
-            return cast(list[Result], list(map(to_sympy, found)))
-        return [x if hasattr(x, "context") else self._finish(x) for x in found]  # an mpf stays
 
     def _probability(self, event: object) -> Result:
         members = self._members(event)
@@ -105,23 +99,20 @@ class FiniteView(ChainView):
         return self._mean(StateValues.of(map(value, self.states)))
 
     def _mean(self, function: StateValues) -> Result:
-        return self._results([self._numbered.mean(function, self.digits)])[0]
+        return self._results_of([self._numbered.mean(function, self.digits)])[0]
 
     def transient(self, t: Given, start: State = None) -> dict[State, Result]:
         """The probability of each state at time t, or in discrete time after t steps."""
         found = self._numbered.transient(self._time(t, "t"), self._start(start), self.digits)
-        return dict(zip(self.states, self._results(found), strict=True))
+        return dict(zip(self.states, self._results_of(found), strict=True))
 
-    def passage_time(self, start: State, target: Callable[[State], object]) -> TimeDistribution:
+    def passage_time(self, start: State, target: object) -> TimeDistribution:
         """The time from `start` until the chain is first in a state for which `target` is true."""
         inside = self._target(target)
         return self._numbered.passage_time(self._start(start), inside, self.digits)
 
     def return_time(self, state: State) -> TimeDistribution:
         return self._numbered.return_time(self._number(state), self.digits)
-
-    def _before(self, start: State, targets: Sequence[object]) -> ChainView:
-        return self
 
     def _check_state(self, state: State) -> None:
         self._number(state)

@@ -27,11 +27,10 @@ from symqn.chains.rules import State
 from symqn.errors import ModelError, NeedsDigits, UndefinedError
 from symqn.measures.chain_view import ChainView, unknowns_of
 from symqn.measures.finite_view import FiniteView
-from symqn.runtime.budget import require
+from symqn.runtime.budget import limit
 from symqn.runtime.names import counted
-from symqn.times.distribution import TimeDistribution
 
-_MOST_CLIMBED = 1000  # levels, in a passage time
+_MOST_CLIMBED = 1000  # levels, in the search for a finite part before a target
 _LONGEST_SEARCH = 8  # times the levels that matter, for a function that is 0 or has not settled
 
 
@@ -188,6 +187,16 @@ class InfiniteView(ChainView):
         self._check_rule(level)
         return self._results(lambda found: [found.at(level)[phase]])[0]
 
+    def _is_higher(self, state: State) -> bool:
+        try:
+            if symbols_in_state(state):
+                self._general_place(state)
+            else:
+                self._locate(state)
+        except KeyError:
+            return False
+        return True
+
     def _formula(self, state: State) -> Expr:
         """The probability of a state that holds a symbol n, as powers of the eigenvalues of R."""
         import sympy
@@ -342,28 +351,18 @@ class InfiniteView(ChainView):
             f"{self.repeats_from + count // 2:,} on, so its infinite sum is not known; {advice}"
         )
 
-    def transient(self, t: Given, start: State = None) -> dict[State, Result]:
-        raise UndefinedError("an infinite chain has no solution in time; give it a bound")
-
-    def passage_time(self, start: State, target: Callable[[State], object]) -> TimeDistribution:
-        """The time from `start` until the target, before which only finitely many states come."""
-        return self._before(start, [target]).passage_time(start, target)
-
-    def return_time(self, state: State) -> TimeDistribution:
-        return self._before(state, [[state]], leaving=True).return_time(state)
-
     def _check_state(self, state: State) -> None:
         self._inner(state)
 
     def _before(
         self, start: State, targets: Sequence[object], *, leaving: bool = False
-    ) -> ChainView:
-        """The chain up to the targets. With `leaving`, it goes on from a start that is in one."""
+    ) -> FiniteView | None:
+        """The chain up to the targets, if that part is finite.
+
+        With `leaving`, it goes on from a start that is in one.
+        """
         if not targets or any(target is None for target in targets):
-            raise UndefinedError(
-                "an infinite chain has no solution in time, and is followed only until a target; "
-                "give one, or give the chain a bound"
-            )
+            return None
         levels, tests = self._levels, [target for target in targets if callable(target)]
         first = list(map(self._inner, self._shares(start)))
         named = [self._inner(s) for x in targets if not callable(x) for s in self._listed(x)]
@@ -375,12 +374,8 @@ class InfiniteView(ChainView):
             is_end = state in ends or any(test(self._shown(state)) for test in tests)
             if is_end and not (leaving and i == 0):
                 continue
-            if levels.level(state) > ceiling:
-                raise UndefinedError(
-                    f"the chain can rise by over {_MOST_CLIMBED:,} levels before the target, and a "
-                    "passage time needs finitely many states; give the chain a bound"
-                )
-            require("states", len(numbers), "this passage time", exact=True)
+            if levels.level(state) > ceiling or len(numbers) > limit("states"):
+                return None
             for after, rate in levels.row_of(state).items():
                 table.add(i, numbers[after], table.kind(self._qbd.convert(rate)))
         table.size = len(numbers)
@@ -405,36 +400,33 @@ class _LowLevels(FiniteView):
         raise UndefinedError("a part of a chain takes no values; give them to the whole chain")
 
 
-class _Stationary(dict[State, Result]):
-    """`[]`, `get` and `in` know every state. A listing must stop, and warns that it does."""
+class EveryState(dict[State, Result]):
+    """`[]`, `get` and `in` know every state. A listing stops above a `level`, and warns of that."""
 
-    def __init__(self, low: Mapping[State, Result], chain: InfiniteView) -> None:
+    def __init__(
+        self,
+        low: Mapping[State, Result],
+        higher: Callable[[State], Result],
+        is_higher: Callable[[State], bool],
+        level: int,
+    ) -> None:
         super().__init__(low)
-        self._chain = chain
+        self._higher, self._is_higher, self._level = higher, is_higher, level
 
     def __missing__(self, state: State) -> Result:
-        return self._chain._higher(state)
+        return self._higher(state)
 
     def __contains__(self, state: object) -> bool:
-        if super().__contains__(state):
-            return True
-        try:
-            if symbols_in_state(state):
-                self._chain._general_place(state)
-            else:
-                self._chain._locate(state)
-        except KeyError:
-            return False
-        return True
+        return super().__contains__(state) or self._is_higher(state)
 
     def get(self, state: State, default: Any = None) -> Any:
         return self[state] if state in self else default  # noqa: SIM401
 
     def _listing(self) -> dict[State, Result]:
         warnings.warn(
-            "the chain has infinitely many states, and only those up to level "
-            f"{self._chain.repeats_from} are listed, so their probabilities sum to less than 1; "
-            "use probability or expect for a sum, and `states` for this list",
+            f"the chain has infinitely many states, and only those up to level {self._level} are "
+            "listed, so their sum lacks the others; use probability, expect or total for a sum, "
+            "and `states` for this list",
             stacklevel=3,
         )
         return dict(super().items())
@@ -451,12 +443,18 @@ class _Stationary(dict[State, Result]):
     def items(self) -> Any:
         return self._listing().items()
 
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + ", ...}"
+
+
+class _Stationary(EveryState):
+    def __init__(self, low: Mapping[State, Result], chain: InfiniteView) -> None:
+        super().__init__(low, chain._higher, chain._is_higher, chain.repeats_from)
+        self._chain = chain
+
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._chain, "stationary")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Release 0.2.0 pickled a method of the chain."""
-        self._chain = state["_higher"].__self__
-
-    def __repr__(self) -> str:
-        return super().__repr__()[:-1] + ", ...}"
+        _Stationary.__init__(self, {}, state["_higher"].__self__)

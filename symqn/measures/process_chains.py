@@ -59,5 +59,6 @@ class InfiniteProcessChain(_OfProcess, InfiniteView):
         self.process, self.places = process, levels.transitions.variables
         chain = qbd_of(levels)
         super().__init__(chain, rational=isinstance(chain.domain, Rationals), digits=digits)
-        if process.discrete:
-            self.discrete = True
+        self.discrete = process.discrete
+        starts = with_phases(process).starts(process.first_state())
+        self.starts = (starts,) if len(starts) > 1 else tuple(starts)

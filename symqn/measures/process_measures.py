@@ -34,6 +34,7 @@ from symqn.solvers.processes.process_analysis import Mean, ProcessAnalysis, as_b
 from symqn.solvers.processes.process_dispatch import ProcessSolvers
 from symqn.times.derived_times import DerivedTime
 from symqn.times.distribution import TimeDistribution
+from symqn.times.infinite_passage import InfinitePassageTime
 
 T = TypeVar("T")
 Start = Mapping[str, Given] | None
@@ -163,7 +164,7 @@ class ProcessMeasures:
         question = self._formula(target), self._first_state(start)
         with self._limited():
             time = self._solvers.ask(lambda analysis: analysis.passage_time(*question))
-        if isinstance(time, DerivedTime):
+        if isinstance(time, DerivedTime | InfinitePassageTime):
             time._origin = partial(self._passage_with, *question, time.symbols)
         return time
 

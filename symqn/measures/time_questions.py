@@ -1,26 +1,54 @@
 """What a chain adds up in time, and where it ends: totals, counts, visits and first targets.
 
-Each question is put to the finite chain that holds every state before its targets. A target is a
-test of the state, a list or set of states, or one state.
+Each question is put to the finite chain that holds every state before its targets, if there is one.
+A target is a test of the state, a list or set of states, or one state.
 """
 
 from collections.abc import Callable, Mapping, Sequence, Set
+from itertools import compress
 from typing import Any, cast
 
 from symqn.algebra.arithmetic import ONE, ZERO, Value
 from symqn.algebra.exact import lowest_terms
-from symqn.algebra.kinds import Result
+from symqn.algebra.kinds import Given, Result
 from symqn.algebra.text import brief
 from symqn.chains.moves import StateValues
 from symqn.chains.rules import State, checked_state
 from symqn.errors import ModelError
-from symqn.measures.chain_view import ChainView
+from symqn.measures.chain_view import ChainView, target_number
 from symqn.measures.finite_view import FiniteView
-from symqn.times.distribution import infinity
+from symqn.measures.infinite_questions import InfiniteQuestions
+from symqn.measures.infinite_view import InfiniteView
+from symqn.times.distribution import TimeDistribution, infinity
 
 
-def _before(chain: ChainView, start: State, targets: Sequence[object]) -> FiniteView:
-    return cast(FiniteView, chain._before(start, targets))
+def _before(
+    chain: ChainView, start: State, targets: Sequence[object], *, leaving: bool = False
+) -> FiniteView | InfiniteQuestions:
+    if isinstance(chain, InfiniteView):
+        return chain._before(start, targets, leaving=leaving) or InfiniteQuestions(chain, start)
+    return cast(FiniteView, chain)
+
+
+def transient(chain: ChainView, t: Given, start: State) -> dict[State, Result]:
+    part = _before(chain, start, [])
+    if isinstance(part, InfiniteQuestions):
+        return part.transient(t)
+    return part.transient(t, start)
+
+
+def passage_time(chain: ChainView, start: State, target: object) -> TimeDistribution:
+    part = _before(chain, start, [target])
+    if isinstance(part, InfiniteQuestions):
+        return part.time(target)
+    return part.passage_time(start, target)
+
+
+def return_time(chain: ChainView, state: State) -> TimeDistribution:
+    part = _before(chain, state, [[state]], leaving=True)
+    if isinstance(part, InfiniteQuestions):
+        return part.time([state], leaving=True)
+    return part.return_time(state)
 
 
 def _is_target(chain: ChainView, until: object) -> bool:
@@ -32,16 +60,21 @@ def _is_target(chain: ChainView, until: object) -> bool:
 
 
 def _total(
-    chain: ChainView, function: Callable[[FiniteView], StateValues], until: Any, start: State
+    chain: ChainView,
+    of_finite: Callable[[FiniteView], StateValues],
+    of_infinite: Callable[[InfiniteQuestions], Callable[[State], Any]],
+    until: Any,
+    start: State,
 ) -> Result:
-    if _is_target(chain, until):
-        finite = _before(chain, start, [until])
-        until = _stops(finite, until)
-    else:
-        finite = _before(chain, start, [])
-        until = finite._time(until, "until")
-    found = finite._numbered.total(function(finite), until, finite._start(start), chain.digits)
-    return finite._results([found])[0]
+    """The integral of a function, which is given in one form for each kind of chain."""
+    is_target = _is_target(chain, until)
+    part = _before(chain, start, [until] if is_target else [])
+    if isinstance(part, InfiniteQuestions):
+        ask = part.total_before if is_target else part.total_by
+        return ask(of_infinite(part), until)
+    end = _stops(part, until) if is_target else part._time(until, "until")
+    found = part._numbered.total(of_finite(part), end, part._start(start), chain.digits)
+    return part._results_of([found])[0]
 
 
 def _stops(chain: FiniteView, target: object) -> Any:
@@ -60,7 +93,13 @@ def _stops(chain: FiniteView, target: object) -> Any:
 
 def total(chain: ChainView, function: Callable[[State], Any], until: Any, start: State) -> Result:
     value = chain._checked(function, "total")
-    return _total(chain, lambda finite: StateValues.of(map(value, finite.states)), until, start)
+    return _total(
+        chain,
+        lambda finite: StateValues.of(map(value, finite.states)),
+        lambda infinite: infinite.values_of(value),
+        until,
+        start,
+    )
 
 
 def count(chain: ChainView, move: Any, until: Any, start: State) -> Result:
@@ -72,13 +111,16 @@ def count(chain: ChainView, move: Any, until: Any, start: State) -> Result:
     def is_counted(before: State, after: State) -> bool:
         return bool(move(before, after) if callable(move) else move == (before, after))
 
-    def rates(finite: FiniteView) -> StateValues:
-        if not callable(move):
-            for state in move:
-                chain._check_state(state)
-        return _rates_of(finite, is_counted)
-
-    return _total(chain, rates, until, start)
+    if not callable(move):
+        for state in move:
+            chain._check_state(state)
+    return _total(
+        chain,
+        lambda finite: _rates_of(finite, is_counted),
+        lambda infinite: infinite.rates_of(is_counted),
+        until,
+        start,
+    )
 
 
 def _rates_of(chain: FiniteView, is_counted: Callable[[State, State], bool]) -> StateValues:
@@ -107,14 +149,16 @@ def before_target(
             f"until = {brief(until)} must be a target, not a time; put a state in a list"
         )
     finite = _before(chain, start, [until])
+    if isinstance(finite, InfiniteQuestions):
+        return finite.before_target(until, visits=visits)
     inside = _stops(finite, until)
     times, _, stuck = finite._numbered.until(inside, finite._start(start))
     leaving = None
     if visits and not chain.discrete:  # every visit ends with a move
         leaving = _rates_of(finite, lambda before, after: True)
-    found = finite._results(times.each(chain.digits, leaving))
+    found = finite._results_of(times.each(chain.digits, leaving))
     if len(stuck):
-        entered = finite._results(times.each(chain.digits))
+        entered = finite._results_of(times.each(chain.digits))
         for i in stuck:
             is_final = leaving is not None and leaving.values[leaving.kinds[i]] == 0
             if is_final:  # its one visit lasts for ever
@@ -132,20 +176,18 @@ def first_reached(chain: ChainView, targets: Any, start: State) -> dict[Any, Res
             f"targets = {brief(targets)} must be a list of states, or {{name: test or states}}"
         )
     finite = _before(chain, start, list(targets.values()))
-    names, homes = list(targets), [0] * len(finite.states)
-    for number, name in enumerate(names, 1):
-        for i, inside in enumerate(finite._target(targets[name])):
-            if inside and homes[i]:
-                raise ModelError(
-                    f"the state {brief(finite.states[i])} is in both of the targets "
-                    f"{brief(names[homes[i] - 1])} and {brief(name)}; let them not overlap"
-                )
-            if inside:
-                homes[i] = number
+    if isinstance(finite, InfiniteQuestions):
+        return finite.first_reached(targets)
+    names = list(targets)
+    tests = {
+        name: set(compress(finite.states, finite._target(target))).__contains__
+        for name, target in targets.items()
+    }
+    homes = [target_number(tests, state) for state in finite.states]
     times = finite._numbered.until(list(map(bool, homes)), finite._start(start))[0]
     chances = []
     for number in range(1, len(names) + 1):
         indicator: list[Value] = [ZERO] * (len(names) + 1)
         indicator[number] = ONE
         chances.append(times.mean(StateValues(homes, indicator), chain.digits))
-    return dict(zip(names, finite._results(chances), strict=True))
+    return dict(zip(names, finite._results_of(chances), strict=True))

@@ -9,6 +9,7 @@ from symqn.chains.rules import State
 from symqn.measures.chain_view import ChainView
 from symqn.measures.finite_view import FiniteView, first_equations
 from symqn.measures.infinite_view import InfiniteView
+from symqn.measures.time_questions import transient
 from symqn.model.stratified import Stratified
 from symqn.present.cells import cell
 from symqn.present.grid import grid
@@ -27,7 +28,11 @@ def chain_text(chain: ChainView, most: int, time: Value | None = None, start: St
     elif chain.discrete:
         title += " in discrete time"
     parts = [title]
-    if isinstance(chain, InfiniteView):
+    if time is not None:
+        law, header = transient(chain, time, start), f"probability at time {brief(time)}"
+        if isinstance(chain, InfiniteView):
+            parts, more = [repr(chain)[1:-1]], f"{more}\n... and all the higher levels"
+    elif isinstance(chain, InfiniteView):
         law, header, base = chain.stationary, "probability", chain.repeats_from
         lines = [f"{exact_text(e.lhs)} = {exact_text(e.rhs)}" for e in chain.equations]
         low, general = lines[: len(chain.states)], lines[len(chain.states) :]
@@ -40,15 +45,13 @@ def chain_text(chain: ChainView, most: int, time: Value | None = None, start: St
             "\n".join([f"At each level n above {base}:", *general]),
             *(f"It is stable if {exact_text(condition)}." for condition in chain.conditions),
         ]
-    elif time is None:
+    else:
         assert isinstance(chain, FiniteView)
         law, header = chain.stationary, "probability"
         equations = "\n".join(
             f"{exact_text(e.lhs)} = {exact_text(e.rhs)}" for e in first_equations(chain, most)
         )
         parts.append(f"Global balance, flow out = flow in:\n{equations}{more}")
-    else:
-        law, header = chain.transient(time, start), f"probability at time {brief(time)}"
     digits = chain.digits or DEFAULT_DIGITS
     rows = [[state_label(state), _shown(law[state], digits)] for state in chain.states[:most]]
     return "\n\n".join([*parts, grid(rows, ["state", header]) + more])

@@ -147,7 +147,7 @@ def draw_transient(chain: ChainView, start: State, options: Mapping[str, Any], a
     """The probability of each state in time. Of many states, the likeliest have curves."""
     _check_options(options, "t")
     if not isinstance(chain, FiniteView):
-        raise ModelError("a transient needs a finite chain; give the queue a capacity")
+        raise ModelError("the plot of a transient needs a finite chain; give the queue a capacity")
     refuse_symbols(sorted(chain.symbols))
     if "t" not in options:
         raise ModelError("a transient needs its times, such as t=10 (--time 10)")

@@ -54,6 +54,10 @@ class NumberedChain:
         """The mean of a function at time t."""
         return cast(Result, _InTime(self, function, t, start, total=False).results(digits)[0])
 
+    def enclosed(self, function: StateValues, t: Value, start: Start, *, total: bool) -> arb:
+        """That mean or its `total` up to t, at the precision in force."""
+        return _InTime(self, function, t, start, total=total)._enclosed()[0]
+
     def total(self, function: StateValues, until: Any, start: Start, digits: int | None) -> Result:
         """The mean integral of a function up to a time, or until the chain is in a set of states.
 

@@ -37,7 +37,7 @@ class DerivedTime(TimeDistribution):
     def _sf(self, t: Value) -> Value | None:
         raise UndefinedError(
             "only the moments and the transform of this time can be derived; for its "
-            "distribution, give each variable and each size a numeric end"
+            "distribution, give numbers and ask for digits, or give each variable an upper end"
         )
 
     def _moment(self, k: int) -> Value | None:

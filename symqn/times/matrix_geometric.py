@@ -17,7 +17,7 @@ from symqn.algebra.arithmetic import ONE, Value, to_sympy
 from symqn.algebra.balls import Balls
 from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exponential_polynomials import transform_of
-from symqn.algebra.matrices import Matrix, identity, ones
+from symqn.algebra.matrices import Matrix, identity, ones, power_sum
 from symqn.chains.finite.uniformization import Uniformization
 from symqn.runtime.budget import require
 from symqn.times.distribution import TimeDistribution
@@ -176,25 +176,7 @@ class _Enclosure:
         stay, last = ((identity(Balls(), q.nrows()) * s - q).inv() for q in (own.d0, own.later))
         y, z = own.initial
         for _ in range(times):
-            y = _power_sum(own.rate, y * stay, own.d1 * stay)
+            y = power_sum(Balls(), own.rate, y * stay, own.d1 * stay)
             z = (z + own.start * y * own.onward) * last
         mass: arb = own.mass((y, z))
         return mass
-
-
-def _power_sum(left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
-    """Σ left^n middle right^n. Each step doubles the terms, and a norm bounds those left out."""
-
-    def norm(of: Matrix) -> arb:
-        return reduce(arb.max, (sum(map(abs, row), arb(0)) for row in of.tolist()), arb(0)).upper()
-
-    shrink = arb(1)
-    for _ in range(ctx.prec):
-        middle, left, right = middle + left * middle * right, left * left, right * right
-        if (shrink := norm(left) * norm(right)) < arb(2) ** -ctx.prec:
-            break
-    if shrink < 1:
-        error = arb(0, (norm(middle) * shrink / (1 - shrink)).upper())
-    else:
-        error = arb("nan")
-    return arb_mat(middle.nrows(), middle.ncols(), [x + error for x in middle.entries()])

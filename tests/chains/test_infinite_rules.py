@@ -125,12 +125,11 @@ def test_the_proof_takes_only_the_least_solution():
         assert [proven(x) for x in (0.9999999, 1.0000001, 0.6)] == [None] * 3
 
 
-def test_a_passage_time_needs_finitely_many_states():
+def test_a_passage_time_up_and_down():
     """From n, M/M/1 first reaches n + 1 after a mean time of (1 + 2 times that from n - 1)."""
     chain = qn.markov_chain(qn.kendall("M/M/1", arrival_rate=1, service_rate=2))
     assert chain.passage_time((0,), lambda s: s[0] == 3).mean() == 1 + 3 + 7
-    with pytest.raises(qn.UndefinedError, match="finitely many"):
-        chain.passage_time((2,), lambda s: s[0] == 0)
+    assert chain.passage_time((2,), lambda s: s[0] == 0).mean() == 2
 
 
 def test_a_far_window_in_symbols_is_not_taken_for_nothing():

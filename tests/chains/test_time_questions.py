@@ -134,10 +134,6 @@ def test_an_infinite_chain_up_to_a_target():
     assert chain.count((0, 1), until=lambda n: n > 2, start=0) == 7
     assert chain.first_reached([0, 3], start=1) == {0: F(6, 7), 3: F(1, 7)}
     assert chain.visits(until=[2], start=0) == {0: 3, 1: 3}
-    with pytest.raises(qn.UndefinedError, match="only until a target"):
-        chain.total(lambda n: n, until=5, start=0)
-    with pytest.raises(qn.UndefinedError, match="finitely many states"):
-        chain.return_time(0)
 
 
 @pytest.mark.parametrize(

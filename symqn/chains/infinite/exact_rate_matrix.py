@@ -6,12 +6,9 @@ j. It solves down + local G + up G² = 0, and gives R = up (-(local + up G))⁻�
 
 from typing import NamedTuple
 
-from symqn.algebra.cost import SYMBOLIC_ADVICE
 from symqn.algebra.domain import Domain, Element
-from symqn.algebra.linear import solve_linear
-from symqn.algebra.matrices import Matrix, Sparse, matrix, sparse
+from symqn.algebra.matrices import Matrix, Sparse, matrix, power_sum, sparse
 from symqn.chains.graph import components
-from symqn.runtime.budget import require
 
 
 class Blocks(NamedTuple):
@@ -101,28 +98,10 @@ def _onward(
     It solves (local + up G) X + up X H = -(down' + local' H + up' H²), where a prime marks the
     moves out of the group.
     """
-    rows, columns = range(len(group)), range(len(done))
-    seconds = (len(group) * len(done)) ** 3 * 1e-8
-    require("seconds", seconds, "this chain's exact rate matrix", SYMBOLIC_ADVICE)
     place = {j: k for k, j in enumerate(done)}
-    h_rows = [{place[j]: x for j, x in g[i].items()} for i in done]
-    h = matrix(domain, h_rows, len(done))
+    h = matrix(domain, [{place[j]: x for j, x in g[i].items()} for i in done], len(done))
     up, local, _ = blocks.between(domain, group, group)
     up_out, local_out, down_out = blocks.between(domain, group, done)
-    equations: dict[tuple[int, int], dict[int, Element]] = {
-        (i, j): {k * len(done) + j: x for k, x in row.items()}
-        for i, row in enumerate(sparse(domain, local + up * own))
-        for j in columns
-    }
-    for i, row in enumerate(sparse(domain, up)):
-        for k, x in row.items():
-            for via, h_row in enumerate(h_rows):
-                for j, y in h_row.items():
-                    equation, unknown = equations[i, j], k * len(done) + via
-                    equation[unknown] = equation.get(unknown, domain.zero) + x * y
-    right = (-(down_out + (local_out + up_out * h) * h)).entries()
-    found = solve_linear(domain, list(equations.values()), right)
-    return [
-        {done[j]: x for j in columns if not domain.is_zero(x := found[i * len(done) + j])}
-        for i in rows
-    ]
+    stay = (-(local + up * own)).inv()
+    found = power_sum(domain, stay * up, stay * (down_out + (local_out + up_out * h) * h), h)
+    return [{done[j]: x for j, x in row.items()} for row in sparse(domain, found)]

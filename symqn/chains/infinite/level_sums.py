@@ -12,8 +12,9 @@ That holds however irregular the function is before it settles.
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import arb
 
@@ -25,6 +26,18 @@ from symqn.chains.infinite.qbd import MatrixGeometric, QuasiBirthDeath
 from symqn.chains.infinite.repeating_levels import State
 
 _HIGHEST_DEGREE = 30
+
+
+class LevelFunction(NamedTuple):
+    """A function of the state, whose values in the phases of level n are `row(n)`.
+
+    Up to `level` it has shown the polynomial that it is in each phase from there on. That has a
+    degree below `order`.
+    """
+
+    row: Callable[[int], list[Any]]
+    order: int
+    level: int
 
 
 class LevelTable:
@@ -50,11 +63,7 @@ class LevelTable:
             self._rows.append(list(map(self._function, levels.states_at(level))))
             self.values.update(self._rows[-1])
         self.count = count
-        far = {
-            level - levels.base: list(map(self._function, states))
-            for level, states in levels.far_layers()
-            if level >= levels.base + count
-        }
+        far = self._far_rows()
         generators = getattr(self._chain.domain, "generators", ())
         values = {*self.values, *(x for row in far.values() for x in row)}
         self.field: Domain = exact_domain([*generators, *map(_exact, values)])
@@ -62,6 +71,14 @@ class LevelTable:
         self._element = {x: x if isinstance(x, int) else self.field.convert(x) for x in values}
         self._columns = [[self._element[x] for x in own] for own in zip(*self._rows, strict=True)]
         self.order = self._order(far)
+
+    def _far_rows(self) -> dict[int, list[Any]]:
+        levels = self._chain.levels
+        return {
+            level - levels.base: list(map(self._function, states))
+            for level, states in levels.far_layers()
+            if level >= levels.base + self.count
+        }
 
     def _order(self, far: dict[int, list[Any]]) -> int | None:
         first, order = self.count // 2, 0
@@ -78,9 +95,14 @@ class LevelTable:
             order = max(order, len(leading))
         return order
 
-    def terms(self, found: MatrixGeometric) -> list[tuple[Element, Element]]:
-        """The pairs of a weight in the solution's domain and a value in `field`, whose products
-        sum to the mean. Without an `order`, the levels that were not read count as 0."""
+    def settled(self) -> LevelFunction:
+        """The function at any level. It must have an `order`."""
+        levels, order = self._chain.levels, self.order or 0
+        row = cache(lambda level: list(map(self._function, levels.states_at(level))))
+        return LevelFunction(row, order, levels.base + max(self._changes(), default=0) + 1)
+
+    def _changes(self) -> dict[int, dict[int, Element]]:
+        """The backward differences g that are not 0, by their level and their phase."""
         order = self.order or 0
         changes: dict[int, dict[int, Element]] = {}
         for phase, column in enumerate(self._columns):
@@ -90,6 +112,12 @@ class LevelTable:
             for level, x in enumerate(differences):
                 if x != 0:
                     changes.setdefault(level, {})[phase] = x
+        return changes
+
+    def terms(self, found: MatrixGeometric) -> list[tuple[Element, Element]]:
+        """The pairs of a weight in the solution's domain and a value in `field`, whose products
+        sum to the mean. Without an `order`, the levels that were not read count as 0."""
+        order, changes = self.order or 0, self._changes()
         below = zip(found.boundary.values(), self._below, strict=False)
         pairs = [(p, self._element[x]) for p, x in below if x != 0]
         for level, weights in found.summed_rows(sorted(changes), order):
@@ -129,6 +157,23 @@ class LevelTable:
             if mean.contains(0) and self.values != {0}:
                 return False
             return not rest * largest < abs(mean) * self._chain.negligible(digits)
+
+
+class ProvenTable(LevelTable):
+    """The table of a function that is a polynomial of a degree below `order` above a `level`."""
+
+    def __init__(
+        self, chain: QuasiBirthDeath, function: Callable[[State], Any], order: int, level: int
+    ) -> None:
+        super().__init__(chain, function)
+        self._proven = order
+        self.extend(max(level - chain.levels.base, 0) + order + 1)
+
+    def _far_rows(self) -> dict[int, list[Any]]:
+        return {}
+
+    def _order(self, far: dict[int, list[Any]]) -> int:
+        return self._proven
 
 
 def _exact(value: Value | int) -> Value:

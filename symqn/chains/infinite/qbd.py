@@ -1,7 +1,7 @@
 """A chain that is infinite in one direction, which is called a quasi-birth-death process.
 
 Where the levels repeat, each one's probabilities are those of the level below times a matrix R
-(M. F. Neuts, "Matrix-MatrixGeometric Solutions in Stochastic Models").
+(M. F. Neuts, "Matrix-Geometric Solutions in Stochastic Models").
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -4,30 +4,28 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, cast
 
-from flint import arb
-
 from symqn.algebra.arithmetic import Expr, Value, power
-from symqn.algebra.certainty import certain
-from symqn.algebra.exact import exact_domain, lowest_terms, natural_signs
+from symqn.algebra.exact import exact_domain, natural_signs
 from symqn.algebra.kinds import Result
 from symqn.algebra.linear import solve_linear
-from symqn.algebra.state_formulas import Formula, combined, constant, whole_if_possible
-from symqn.chains.infinite.level_sums import LevelTable
-from symqn.chains.infinite.qbd import QuasiBirthDeath
+from symqn.algebra.state_formulas import Formula, combined, whole_if_possible
+from symqn.chains.infinite.level_sums import LevelFunction, LevelTable, ProvenTable
+from symqn.chains.infinite.qbd import NoRateMatrix, QuasiBirthDeath
+from symqn.chains.infinite.regeneration import Passage
+from symqn.chains.infinite.truncation import Place, Places
 from symqn.errors import Declined, ModelError, NeedsDigits, UndefinedError
 from symqn.model.process import Process
-from symqn.model.process_events import Event
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
+from symqn.solvers.infinite_transient import mean_in_time
 from symqn.solvers.processes.far_up import NeedsWiderLevels, Polynomial
 from symqn.solvers.processes.finite_process import FiniteProcess, idle_events
 from symqn.solvers.processes.phases import Phased, with_phases
-from symqn.solvers.processes.process_analysis import Mean, ProcessAnalysis, Start, as_ball
+from symqn.solvers.processes.process_analysis import Mean, ProcessAnalysis, Start, indicator
 from symqn.solvers.processes.process_levels import Layout, ProcessLevels, repeating_levels
 from symqn.solvers.processes.transitions import Transitions, flow_of
 from symqn.times.distribution import TimeDistribution
-
-_BOUND = "give the variable an upper end"
+from symqn.times.infinite_passage import InfinitePassageTime
 
 
 def levels_of(phased: Phased, start: Start) -> ProcessLevels:
@@ -44,7 +42,7 @@ def qbd_of(levels: ProcessLevels) -> QuasiBirthDeath:
     return QuasiBirthDeath(levels, domain, cache(domain.convert), what, advice)
 
 
-def by_levels(process: Process, digits: int | None) -> ProcessAnalysis:
+def by_levels(process: Process, digits: int | None) -> "UnboundedProcess | FiniteProcess":
     """The analysis of a process with one unbounded variable, which its events may yet bound."""
     if all(high is not None for _, high in process.bounds.values()):
         raise Declined()
@@ -57,18 +55,6 @@ def by_levels(process: Process, digits: int | None) -> ProcessAnalysis:
 
 def _is_whole(value: Any) -> bool:
     return isinstance(value, int)
-
-
-class _ProvenTable(LevelTable):
-    """The table of a function that is known to settle to a polynomial of a degree below `order`."""
-
-    def __init__(self, chain: QuasiBirthDeath, function: Any, order: int, count: int) -> None:
-        super().__init__(chain, function)
-        self._proven = order
-        self.extend(count)
-
-    def _order(self, far: dict[int, list[Any]]) -> int:
-        return self._proven
 
 
 class UnboundedProcess(ProcessAnalysis):
@@ -114,9 +100,8 @@ class UnboundedProcess(ProcessAnalysis):
     def _table(self, formula: Formula) -> tuple[QuasiBirthDeath, LevelTable]:
         chain, polynomials, level = self._settled(formula)
         order, value = max(map(len, polynomials)), self.levels.transitions.value
-        count = level - chain.levels.base + order
-        return chain, _ProvenTable(
-            chain, lambda state: whole_if_possible(value(formula, state)), order, count
+        return chain, ProvenTable(
+            chain, lambda state: whole_if_possible(value(formula, state)), order, level
         )
 
     def mean(self, formula: Formula) -> Mean:
@@ -156,49 +141,70 @@ class UnboundedProcess(ProcessAnalysis):
         return field.export(sum(terms, field.zero))
 
     def mean_at(self, formula: Formula, t: Value, start: Start) -> Result:
-        raise Declined(f"a mean at a time needs finitely many states; {_BOUND}")
+        return self._in_time(formula, t, start, total=False)
+
+    def _in_time(self, formula: Formula, t: Value, start: Start, *, total: bool) -> Result:
+        if isinstance(other := self._from(start), FiniteProcess):
+            ask = other.total if total else other.mean_at
+            return ask(formula, t, start)
+        places, first, (function,) = other._placed(formula)
+        return mean_in_time(places, function, t, first, self.digits, total=total)
 
     def total(self, formula: Formula, until: Value | Formula, start: Start) -> Result:
-        """The total up to a target, by the renewal-reward theorem.
-
-        Let the process start again, at the rate 1, wherever the test holds. The total over one
-        cycle is then the long-run mean outside the target, over the probability of the target.
-        """
         if not isinstance(until, Formula):
-            raise Declined(f"a total up to a time needs finitely many states; {_BOUND}")
-        stopped = self._stopped(until, start)
-        if levels_of(with_phases(stopped), start).is_finite:
-            return FiniteProcess(stopped, self.digits).total(formula, until, start)
-        again = Event(start, rate=1, when=until)
-        name = max(stopped.events, key=len) + " (the restart)"
-        cycle = by_levels(stopped.replace(events={**stopped.events, name: again}), self.digits)
-        before = combined("if", until, constant(0), formula)
-        ends: Any = cycle.probability(until)
-        if ends == 0:
-            raise Declined(f"the process may never come to a state where {until}")
-        if self.digits is None:
-            return self.where_stable(natural_signs(lowest_terms(cycle.mean(before) / ends)), cycle)
-
-        def ratio() -> list[arb]:
-            return [as_ball(cycle.mean(before)) / as_ball(cycle.probability(until))]
-
-        return cast(Result, certain(ratio, self.digits)[0])
+            return self._in_time(formula, until, start, total=True)
+        if finite := self._finite_before(until, start):
+            return finite.total(formula, until, start)
+        other = cast(UnboundedProcess, self._from(start))
+        places, first, (function, targets) = other._placed(formula, indicator(until))
+        passage = Passage(places, first, targets)
+        try:
+            passage.require_target()
+            found = passage.total(function).result(self.digits)
+        except (NoRateMatrix, UndefinedError) as refusal:
+            raise Declined(*refusal.args) from None
+        return self.where_stable(found, other)
 
     def count(self, event: str, until: Value | Formula, start: Start) -> Result:
         return self.total(flow_of(self.phased.process.events[event]), until, start)
 
     def passage_time(self, target: Formula, start: Start) -> TimeDistribution:
-        stopped = self._stopped(target, start)
-        if not levels_of(with_phases(stopped), start).is_finite:
-            raise Declined(
-                f"{self.levels.variable} can grow without end before {target}, and the "
-                f"distribution of that time needs finitely many states; {_BOUND}, or ask for its "
-                "mean with total(1, until=...)"
-            )
-        return FiniteProcess(stopped, self.digits).passage_time(target, start)
+        if finite := self._finite_before(target, start):
+            return finite.passage_time(target, start)
+        if self.process.symbols:
+            raise Declined()
 
-    def _stopped(self, target: Formula, start: Start) -> Process:
-        """The process from this start, in which nothing happens once the target is reached."""
+        def derive() -> TimeDistribution:
+            from symqn.solvers.processes.derived.derived_process import DerivedProcess
+
+            return DerivedProcess(self.process, self.digits).passage_time(target, start)
+
+        other = cast(UnboundedProcess, self._from(start))
+        places, first, (targets,) = other._placed(indicator(target))
+        return InfinitePassageTime(Passage(places, first, targets), self.digits, derive)
+
+    def _from(self, start: Start) -> "UnboundedProcess | FiniteProcess":
+        """The analysis of the same process from another start."""
+        if start == self.process.first_state():
+            return self
+        if not all(map(_is_whole, start.values())):
+            raise Declined()
+        return by_levels(self.process.replace(start=start), self.digits)
+
+    def _placed(self, *formulas: Formula) -> tuple[Places, dict[Place, Value], list[LevelFunction]]:
+        """A chain in whose levels all the formulas settle, its start, and those functions."""
+        for formula in formulas:
+            if (levels := self._settled(formula)[0].levels) is not self.levels:
+                assert isinstance(levels, ProcessLevels)
+                wider = UnboundedProcess(self.process, self.digits, self.phased, levels)
+                return wider._placed(*formulas)
+        places = Places(self.qbd, discrete=self.process.discrete)
+        starts = self.phased.starts(self.process.first_state())
+        functions = [self._table(formula)[1].settled() for formula in formulas]
+        return places, {places.of(state): p for state, p in starts.items()}, functions
+
+    def _finite_before(self, target: Formula, start: Start) -> FiniteProcess | None:
+        """The process that stops at the target, if it has finitely many states from this start."""
         if not (target.names <= self.process.state.keys() and all(map(_is_whole, start.values()))):
             raise Declined()
         outside = combined("not", target)
@@ -206,4 +212,7 @@ class UnboundedProcess(ProcessAnalysis):
             name: event.replace(when=combined("and", outside, event.guard))
             for name, event in self.process.events.items()
         }
-        return self.process.replace(events=events, start=start, measures=None)
+        stopped = self.process.replace(events=events, start=start, measures=None)
+        if levels_of(with_phases(stopped), start).is_finite:
+            return FiniteProcess(stopped, self.digits)
+        return None
