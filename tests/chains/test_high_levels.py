@@ -96,7 +96,7 @@ def test_stationary_knows_every_state():
     law = queue().stationary
     assert law[10] == law.get(10) == F(1, 2048)
     assert (10 in law, -1 in law, "x" in law, law.get(-1, 0)) == (True, False, False, 0)
-    with pytest.warns(UserWarning, match="sum to less than 1"):
+    with pytest.warns(UserWarning, match="sum lacks the others"):
         assert sum(law.values()) == F(3, 4)
     assert repr(law).endswith(", ...}")
     assert pickle.loads(pickle.dumps(mm1(1, 2).stationary))[(10,)] == F(1, 2048)

@@ -82,7 +82,7 @@ def test_every_state_has_its_probability_at_a_time():
         assert close(law[n], mpmath.exp(-3) * (term(n) + term(n + 1) + rest) / 2**n)
 
     def moves(state):
-        n, fresh = state
+        n = state[0]
         return {(n + 1, False): 1, (max(n - 1, 0), False): 2}
 
     chain = Chain.from_rule((0, True), moves, level=lambda s: s[0], repeats_from=1)
