@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from symqn.errors import ModelError
-from symqn.runtime.budget import require
+from symqn.runtime.budget import overrides, require
 
 PathLike = str | os.PathLike[str]
 
@@ -30,6 +30,10 @@ _DESCRIPTOR = re.compile(r"(/dev|/proc/(?P<process>[0-9]+)(/task/[0-9]+)?)/fd/[0
 _WINDOWS_DEVICE = re.compile(r"\\\\\.\\(?![A-Za-z]:\\)")  # NUL is \\.\NUL in full
 _MOST_LINKS = 40
 _MEMORY_PER_BYTE = 50  # of TOML, JSON or XML with short values, once each is an object
+_LEAST_MEMORY_PER_BYTE = 4  # for the bytes, their text, and the parser's two copies of that
+_START_OF_SAVED = re.compile(
+    rb'format = 1\n(\w+ = \S+\n)*\n\[|<\?xml .*\n<model .*"JMTmodel.xsd">\n  <parameters>\n'
+)
 _BLOCK = 2**20
 _LONGEST_LINE = 2**22
 
@@ -39,9 +43,17 @@ def require_memory(size: int, advice: str = "") -> None:
     require("megabytes", size * _MEMORY_PER_BYTE / 1e6, "reading the file", advice)
 
 
-def _whole(file: IO[bytes]) -> bytes:
-    """All of a file. A stream has no size to ask for, and may never end."""
-    require_memory(os.fstat(file.fileno()).st_size)
+def _whole(file: io.BufferedReader) -> bytes:
+    """All of a file. A stream has no size to ask for, and may never end.
+
+    What `save` wrote must open again. So unless the caller has set the limit, a file that starts
+    like a saved one is refused only where even its text would not fit.
+    """
+    size = os.fstat(file.fileno()).st_size
+    if size and "megabytes" not in overrides() and _START_OF_SAVED.match(file.peek()):
+        require("megabytes", size * _LEAST_MEMORY_PER_BYTE / 1e6, "reading the file")
+        return file.read(size)
+    require_memory(size)
     data = bytearray()
     while block := file.read(_BLOCK):
         data += block

@@ -7,8 +7,10 @@ import pytest
 import sympy
 
 import symqn as qn
+from symqn.formats.disk import read_text
 from symqn.formats.files import examples
-from tests.support import refused
+from symqn.runtime import budget
+from tests.support import ROOT, refused
 
 MODEL = """\
 [workload]
@@ -110,3 +112,27 @@ def test_another_code_page_is_read_with_a_warning():
     with pytest.warns(UserWarning, match="UTF-8"):
         network = loaded(MODEL.replace("café", "диск").replace("μ", "2").encode("cp1251"))
     assert network.stations[0].time == F(1, 10)
+
+
+RELEASED = ROOT / "tests/released/0.2.0"
+
+
+@pytest.mark.parametrize("pattern", ["models/*.toml", "models/*.jmva", "chains/*.toml"])
+def test_a_saved_file_opens_past_the_default_estimate(pattern, monkeypatch):
+    for path in RELEASED.glob(pattern):
+        size = path.stat().st_size / 1e6
+        monkeypatch.setitem(budget.LIMITS, "megabytes", budget.Limit(10 * size, "megabytes"))
+        assert read_text(path) == path.read_text("utf-8")
+        with qn.limits(megabytes=10 * size), refused(qn.LimitError, "reading the file"):
+            qn.load(path)
+
+
+@pytest.mark.parametrize(
+    ("start", "megabytes"), [("[workload]\n", 81), ("format = 1\n\n[chain]\n", 1001)]
+)
+def test_an_oversized_file_is_refused_unread(start, megabytes):
+    Path("m.toml").write_text(start)
+    os.truncate("m.toml", megabytes * 10**6)
+    with refused(qn.LimitError, "reading the file"):
+        qn.load("m.toml")
+    os.remove("m.toml")
