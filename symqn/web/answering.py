@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from math import isfinite
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from symqn.algebra.arithmetic import Expr, Value, symbols_of
 from symqn.algebra.certainty import DEFAULT_DIGITS
@@ -20,7 +20,7 @@ from symqn.api.lessons import explain
 from symqn.api.markov_chains import markov_chain, view_of
 from symqn.errors import LimitError, ModelError, SymqnError
 from symqn.measures.keys import Key
-from symqn.measures.models import Model, question, solved_exactly_or_to
+from symqn.measures.models import AnySolved, Model, question, solve_model, solved_exactly_or_to
 from symqn.measures.process_measures import ProcessMeasures
 from symqn.measures.solved import Solved
 from symqn.model.network import Network, symbol_named
@@ -35,7 +35,7 @@ from symqn.runtime.budget import limits
 from symqn.runtime.names import unknown
 from symqn.runtime.progress import listening, track
 from symqn.studies.staffing import fewest
-from symqn.web.gallery import description, read_model
+from symqn.web.gallery import description, nearest, read_model
 from symqn.web.markup import SvgSketch, Tree, from_markdown, mathml
 
 MOST_BYTES = 200_000  # of a request
@@ -57,11 +57,18 @@ _MEANINGS = {
 _ADVICE = {
     r"subs and --set give": "fill in the fields for",
     r" with (Network\.)?subs\b( or --set|, which solves again)?": "",
-    r",? and solve with digits=": "",
-    r"the limit: `with symqn\.limits\(\w+=\.\.\.\)`, or": "the limit on the command line, with",
+    r",? and solve with digits=| \(for roots, ask for digits\)| or Erlang\(10, mean\)": "",
+    r"Try `symqn\.guess` for a conjecture, or": "Instead,",
+    r"Ask for guaranteed digits instead \(.*?\)": "Make the model smaller",
+    r"the limit: `with symqn\.limits.*?\.\.\.`(?!, or)": "the limit on the command line",
+    r"[;.] [^;.]*(digits=|method=|markov_chain|symqn\.limits)(\.\.\.|[^;.])*": "",
+    r"General\(mean=.*?\); give its transform": "G; write D, E2 or M for it, or give its transform",
+    r"there is no derivation by the method .*": "symqn has no worked steps for this model.",
+    r"(?<=not drawn: ).*has no exponential stages.*": "its times are not exponential.",
 }
 
 Reply = dict[str, Any]
+_T = TypeVar("_T")
 
 
 class _FieldError(SymqnError):
@@ -171,7 +178,8 @@ def answer(request: str, report: Callable[[str], object] = len) -> str:
             if fields["ask"] not in _ANSWERS:
                 raise unknown("request", fields["ask"], _ANSWERS)
             reply = _ANSWERS[fields["ask"]](fields)
-        reply["warnings"] = sorted({str(w.message) for w in caught if w.category is UserWarning})
+        warned = {str(warning.message) for warning in caught if warning.category is UserWarning}
+        reply["warnings"] = sorted(map(_for_the_page, warned))
     except _FieldError as error:
         reply = {"error": error.args[0], "field": error.args[1]}
     except SymqnError as error:
@@ -189,19 +197,34 @@ def answer(request: str, report: Callable[[str], object] = len) -> str:
 
 
 def _describe(request: _Request) -> Reply:
-    with _beside("model"):
+    try:
         return description(request["model"])
+    except SymqnError as error:
+        return {"error": str(error), "field": "model", "nearest": nearest(request["model"])}
+
+
+def _read(model: Model, reader: Callable[[AnySolved], _T]) -> _T:
+    """Read the exact solution, or guaranteed digits where that passes a limit."""
+    try:
+        return reader(solved_exactly_or_to(DEFAULT_DIGITS, model))
+    except LimitError:
+        if model.symbols:
+            raise
+        return reader(solve_model(model, "auto", DEFAULT_DIGITS))
 
 
 def _table(request: _Request) -> Reply:
     """The measures. The page asks twice: with all the values, and for the formulas without them."""
     model, values = request.model()
-    solved = solved_exactly_or_to(DEFAULT_DIGITS, model)
+    return _read(model, lambda solved: _table_of(solved, model, values, request["more"]))
+
+
+def _table_of(solved: AnySolved, model: Model, values: Mapping[str, Value], more: str) -> Reply:
     if isinstance(solved, ProcessMeasures):
         title, (rows, remarks) = process_headline(solved), _of_process(solved)
     else:
         title, (rows, remarks) = headline(solved), _of_network(solved)
-    for text in request["more"].splitlines():
+    for text in more.splitlines():
         try:
             value = _key(text, model, values).of(solved)
             if not hasattr(value, "__float__"):
@@ -300,8 +323,7 @@ def _plot(request: _Request) -> Reply:
     for x in track(places, "points"):
         try:
             with listening(None):
-                solved = solved_exactly_or_to(DEFAULT_DIGITS, model.subs({name: x}))
-                value = key.given({name: x}).of(solved)
+                value = _read(model.subs({name: x}), key.given({name: x}).of)
             if not hasattr(value, "__float__") or not isfinite(to_float(value)):
                 raise ModelError("the measure is not one finite number")
             points.append([float(x), to_float(value)])
@@ -313,7 +335,7 @@ def _plot(request: _Request) -> Reply:
     gaps = ""
     if problems:
         gaps = f"{len(problems)} of {len(points)} points have no value: {problems[0]}."
-    return {"points": points, "gaps": gaps}
+    return {"points": points, "gaps": _for_the_page(gaps)}
 
 
 def _diagrams(request: _Request) -> Reply:
@@ -350,7 +372,7 @@ def _fewest(request: _Request) -> Reply:
     with _beside("measure"):
         found = fewest(model, name, key, **target)
     if not found:
-        return {"reason": str(found)}
+        return {"reason": _for_the_page(str(found))}
     return {"value": found.value, "measure": decimal_text(found.measure), "reason": found.reason}
 
 

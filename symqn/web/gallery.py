@@ -41,6 +41,26 @@ _IN_KENDALL = {
     "arrival_scv": "variance / mean² of the time between arrivals",
     "patience": "mean time until a waiting job leaves",
 }
+_OF_THE_CATALOGUE = {
+    "L": "mean number of jobs",
+    "Lq": "mean number waiting",
+    "W": "mean time with service",
+    "Wq": "mean wait",
+    "loss": "the share never served",
+}
+# Notations that `kendall` does not read, each with the shipped model that comes nearest.
+_NEAREST = {
+    r"^M[\[^(XBˣ]|(?i:batch)": "batch-arrivals",
+    r"^M/M[\[^(XYB]|(?i:bulk)": "bulk-service",
+    r"(?i)^geom?/": "slotted-queue",
+    r"/(H_?[0-9k]|PH)/": "hyperexponential",
+    r"(?i)vacation|\b[MS]V\b": "repeated-vacations",
+    r"(?i)set-?up": "setup",
+    r"(?i)retr[iy]|orbit": "retrials",
+    r"(?i)balk": "balking",
+    r"(?i)policy": "n-policy",
+    r"(?i)breakdown|unreliable": "unreliable-server",
+}
 _STARTS = {"lambda": "2", "mu": "3", "c": "2", "K": "5", "N": "5", "p": "0.5", "Z": "5"}
 _OF_A_QUEUE = {
     "Wq": "Wq, the mean wait",
@@ -69,6 +89,13 @@ def gallery() -> dict[str, dict[str, str]]:
     }
 
 
+def nearest(text: str) -> str | None:
+    """The shipped model to offer for a notation such as M[X]/M/1."""
+    if _is_file(text) or text.strip() in _shipped():
+        return None
+    return next((name for form, name in _NEAREST.items() if re.search(form, text.strip())), None)
+
+
 def _comments(text: str) -> list[str]:
     """The first line of a file's opening comment, and its paragraphs that are no commands."""
     opening = re.findall(r"\A(?:#.*\n)*", text)[0]
@@ -90,6 +117,13 @@ def read_model(text: str) -> tuple[Network | Process, dict[str, str]]:
     """
     text = _shipped().get(text.strip(), text)
     if not _is_file(text):
+        if name := nearest(text):
+            raise ModelError(f"the notation does not cover this. The nearest model is {name}.")
+        if re.search(r"(?i)\W(FCFS|FIFO|LCFS|LIFO|PS|SIRO|GD)\b", text):
+            raise ModelError(
+                "leave out the order of service. It is first come, first served, unless the "
+                'station in the model file has a line such as discipline = "ps".'
+            )
         if "/" not in text:
             raise unknown("queue or example", text, [*_QUEUES, *_shipped()])
         return kendall(text), {}
@@ -112,38 +146,59 @@ def description(text: str) -> dict[str, Any]:
     """The model's title, its file, its symbols and the measures that can be asked of it."""
     model, starts = read_model(text)
     file = _shipped().get(text.strip(), text)
-    title, *about = _comments(file)
-    meanings = {}
+    labels = tuple(f"# {name}: " for name in model.symbols)
+    lines = file.splitlines(keepends=True)
+    title, *about = _comments("".join(line for line in lines if not line.startswith(labels)))
     if isinstance(model, Network) and not _is_file(file):
-        file, title, meanings = toml_text(model), text.strip(), dict(_IN_KENDALL)
-        meanings[str(model.stations[0].servers)] = "servers"
-        if any(workload.is_closed for workload in classes_of(model).values()):
-            meanings["lambda"] = "rate of one source, such as a machine's failure rate"
-        about = [_QUEUES.get(title, "")]
-    elif isinstance(model, Network) and "N" in starts:
-        meanings = {"N": "jobs in the network"}
+        file, title, about = _file_of_queue(model), text.strip(), [_QUEUES.get(text.strip(), "")]
+    meanings = {}
+    if isinstance(model, Network) and "N" in starts:
+        meanings["N"] = "jobs in the network"
+    if text.strip() in process_examples():
+        meanings |= _OF_THE_CATALOGUE
+    meanings |= re.findall(r'(?m)^(\w+) = "[^"]*" +# (.+)', file.partition("[measures]")[2])
+    meanings |= re.findall(r"(?m)^# (\w+): (.+)", file)
     whole = counting_symbols(model)
-    names = [name for name in {**starts, **model.symbols} if name in model.symbols]
+    names = [name for name in {**meanings, **starts, **model.symbols} if name in model.symbols]
     symbols = [
         {
             "name": name,
-            "label": "_".join(map(typeset, name.split("_"))),
+            "label": _label(name),
             "meaning": meanings.get(name, ""),
             "start": starts.get(name, _STARTS.get(name, "1")),
             "whole": name in whole,
         }
         for name in sorted(names, key=lambda name: name in whole)
     ]
-    described = {"title": title or "Your model", "about": " ".join(about), "file": file}
-    return described | {"symbols": symbols, "measures": list(_measures(model).items())}
+    pieces = re.split(r"(\w+)", " ".join(about))
+    story = "".join(_label(piece) if piece in names else piece for piece in pieces)
+    described = {"title": title or "Your model", "about": story, "file": file}
+    measures = list(_measures(model, meanings).items())
+    return described | {"symbols": symbols, "measures": measures, "meanings": meanings}
 
 
-def _measures(model: Network | Process) -> dict[str, str]:
+def _label(symbol: str) -> str:
+    """The name with its Greek letters, such as μ1 for mu1."""
+    return "".join(map(typeset, re.split(r"(_|\d+)", symbol)))
+
+
+def _file_of_queue(queue: Network) -> str:
+    """Its comments say what each symbol means, so the sliders keep their labels after an edit."""
+    meanings = {**_IN_KENDALL, str(queue.stations[0].servers): "servers"}
+    if any(workload.is_closed for workload in classes_of(queue).values()):
+        meanings["lambda"] = "rate of one source, such as a machine's failure rate"
+    labels = [f"# {name}: {words}\n" for name, words in meanings.items() if name in queue.symbols]
+    return "".join(labels) + toml_text(queue)
+
+
+def _measures(model: Network | Process, meanings: dict[str, str]) -> dict[str, str]:
     """The words for each question. The user fills in what stands in braces."""
     if isinstance(model, Process):
-        names = [*(model.measures or ()), *(f"mean({name})" for name in model.state)]
+        names = sorted(model.measures or (), key=lambda name: name not in ("Wq", "loss"))
+        names += [f"mean({name})" for name in model.state]
         names += [f"rate({name})" for name in model.events]
         found = {name: name for name in names}
+        found |= {name: f"{name}, {meanings[name]}" for name in names if name in meanings}
         first = next(iter(model.state))
         found[f"probability({{test={first} == 0}})"] = "the probability that a test holds"
         return found | {f"{{formula=variance({first})}}": "a formula of your own"}

@@ -24,7 +24,7 @@ from symqn.web.site import page_files
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _TYPES |= {".json": "application/json", ".svg": "image/svg+xml"}
 _MOST_WORKERS = 4
-_WARM_WORKERS = 2  # the page asks for values and for slower things side by side
+_WARM_WORKERS = 3  # one for values, one for slower things, and one to take over after a stop
 _HEARTBEAT = 0.2  # seconds between the empty lines, by which the server notices a stop
 
 

@@ -84,12 +84,50 @@ def test_erlang_a_writes_its_series_once():
         ("diagrams", "M/M/1/K", {}, "give it one."),
         ("table", "M/D/2", {}, "give the symbols values"),
         ("table", "M/M/1/K", {"lambda": 2, "mu": 3, "K": 10**9}, "on the command line"),
+        ("table", "join-shortest", {}, "Instead, give the symbols values"),
+        ("table", "G/M/1", {"lambda": 1, "mu": 2, "arrival_scv": 1}, "write D, E2 or M"),
+        ("diagrams", "M/D/1", {}, "not exponential"),
+        ("describe", "M/M/1/PS", {}, "leave out the order"),
     ],
 )
 def test_advice_is_for_the_page(kind, model, values, words):
     reply = json.dumps(ask(kind, model, values))
     assert words in reply
-    assert not any(code in reply for code in ("subs", "--set", "digits=", "symqn.limits"))
+    assert not any(code in reply for code in ("subs", "--", "digits=", "symqn.", "`", "(mean="))
+
+
+@pytest.mark.parametrize(
+    ("notation", "name"),
+    [
+        ("M[X]/M/1", "batch-arrivals"),
+        ("M^X/M/1", "batch-arrivals"),
+        ("M/M[B]/1", "bulk-service"),
+        ("Geo/Geo/1", "slotted-queue"),
+        ("M/H2/1", "hyperexponential"),
+        ("M/M/1 with vacations", "repeated-vacations"),
+        ("M/Q/1", None),
+    ],
+)
+def test_a_notation_points_to_the_nearest_model(notation, name):
+    assert ask("describe", notation)["nearest"] == name
+
+
+@pytest.mark.parametrize("model", [name for group in gallery().values() for name in group])
+def test_every_symbol_has_a_label_that_outlasts_an_edit(model):
+    described = ask("describe", model)
+    labels = {symbol["name"]: symbol["meaning"] for symbol in described["symbols"]}
+    assert all(labels.values())
+    assert not any(f"{name}: " in described["about"] for name in labels)
+    edited = ask("describe", described["file"] + "\n")
+    assert {symbol["name"]: symbol["meaning"] for symbol in edited["symbols"]} == labels
+
+
+@pytest.mark.slow
+def test_a_chain_too_large_for_fractions_is_solved_to_digits():
+    """With so much room, each of two queues in turn is E2/M/1."""
+    found = rows(ask("table", "round-robin", {"lambda": 1, "mu": 1, "K": 150}))
+    root = (3 - math.sqrt(5)) / 2  # of x = (1/(2 - x))^2
+    assert found["W"]["decimal"] == f"{1 / (1 - root):.5f}"
 
 
 def test_a_plot_has_a_gap_where_the_queue_is_unstable():

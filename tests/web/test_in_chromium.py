@@ -140,6 +140,17 @@ def test_a_model_in_a_link_stays_text_and_can_be_edited(page, url, expect):
     expect(page.locator("#error-model")).to_be_hidden()
 
 
+def test_another_model_opens_at_its_own_values(page, url, expect):
+    page.goto(url + "#set.lambda=5")
+    expect(field(page, "set.lambda")).to_have_value("5")
+    page.select_option("#gallery", "M/M/1")
+    expect(value(page, "L (")).to_have_text("2")
+    page.fill("#notation", "M[X]/M/1")
+    page.get_by_role("button", name="Open it").click()
+    expect(page.get_by_role("slider", name="arrival rate of batches")).to_be_visible()
+    expect(value(page, "Wq")).to_have_text("0.0854167")
+
+
 def stop_long_work(page, url, expect):
     page.goto(url + LONG_WORK)
     expect(page.locator("#busy")).to_contain_text("points")

@@ -31,7 +31,7 @@ export class Server {
   }
 }
 
-/** A worker starts slowly, so the lanes share one until long work keeps another lane waiting. */
+/** The lanes share two workers. One that is stopped starts anew slowly, and the other takes over. */
 export class Pyodide {
   static idle = [];
   static queue = [];
@@ -46,7 +46,7 @@ export class Pyodide {
     return new Promise((resolve) => {
       Object.assign(this, { request, report, resolve });
       Pyodide.queue.push(this);
-      this.timer = setInterval(() => this.load(), Pyodide.workers ? 3000 : 20);
+      this.load();
       if (Pyodide.idle.length) Pyodide.release(Pyodide.idle.pop());
     });
   }
@@ -57,12 +57,13 @@ export class Pyodide {
   }
 
   load() {
-    if (Pyodide.isLoading) return;
+    if (Pyodide.isLoading || Pyodide.workers === 2) return;
     Pyodide.isLoading = true;
     const worker = new Worker("worker.js", { type: "module" });
     const fail = (cause) => {
       Pyodide.isLoading = false;
       worker.terminate();
+      if (Pyodide.workers) return; // the one that runs will do
       for (const engine of [...Pyodide.queue]) engine.stop({ error: `Python could not start in this browser: ${cause}`, field: "model" });
     };
     worker.onerror = (event) => fail(event.message ?? "its files did not load");
@@ -73,6 +74,7 @@ export class Pyodide {
       Pyodide.isLoading = false;
       Pyodide.workers += 1;
       Pyodide.release(worker);
+      this.load();
     };
     worker.postMessage(this.settings.wheel);
   }
@@ -80,8 +82,7 @@ export class Pyodide {
   run(worker) {
     const { seconds } = this.settings;
     const error = `It took more than ${seconds} seconds. Make the model smaller, or use symqn on your own computer.`;
-    clearInterval(this.timer);
-    this.timer = setInterval(() => this.stop({ error }), 1000 * seconds);
+    this.timer = setTimeout(() => this.stop({ error }), 1000 * seconds);
     this.worker = worker;
     this.report({ progress: "Working", begun: true });
     worker.onmessage = ({ data }) => {
@@ -96,10 +97,13 @@ export class Pyodide {
   }
 
   stop(reply = null) {
-    clearInterval(this.timer);
+    clearTimeout(this.timer);
     Pyodide.queue = Pyodide.queue.filter((engine) => engine !== this);
-    if (this.worker) Pyodide.workers -= 1;
-    this.worker?.terminate();
+    if (this.worker) {
+      this.worker.terminate();
+      Pyodide.workers -= 1;
+      this.load();
+    }
     this.worker = null;
     this.resolve(reply);
   }

@@ -129,13 +129,16 @@ function numberOf(text) {
 function showErrors() {
   const errors = new Map();
   const invalid = new Set();
-  for (const [name, { error, field = "", stopped }] of replies) {
+  for (const [name, { error, field = "", stopped, nearest }] of replies) {
     if (!error) continue;
     const isOwn = field === "model" || (field.startsWith("set.") && name !== "formulas");
     invalid.add(field === "model" ? ($("notation").value ? "notation" : "file") : isOwn ? field : `${name}.${field}`);
     const sentence = error.replace(/^[a-z](?!\w* =)/, (first) => first.toUpperCase()); // the symbol c is not C
     const words = name === "formulas" ? `No formulas: ${error}` : sentence;
-    errors.set(`error-${isOwn ? field : name}`, stopped ? [words, " ", ["button", { click: retry }, "Try again"]] : [words]);
+    const trees = [words];
+    if (stopped) trees.push(" ", ["button", { click: retry }, "Try again"]);
+    if (nearest) trees.push(" ", ["button", { click: () => pick(nearest) }, "Open it"]);
+    errors.set(`error-${isOwn ? field : name}`, trees);
     if (isOwn && name !== "model") errors.set(`error-${name}`, [words]);
   }
   const failure = errors.get("error-values");
@@ -184,12 +187,13 @@ function showModel(reply) {
 
 function symbolRow({ name, label, meaning, start }) {
   const id = `set.${name}`;
+  const [, letter = label, index] = label.match(/^(\D+?)(?:_|(?=\d))(\w{1,2})$/) ?? [];
   const slide = ({ target }) => {
     $(id).value = target.value;
     change(id, target.value);
   };
   return ["div", { class: "symbol" },
-    ["label", { for: id }, ["i", {}, label], ["span", { class: "hint" }, meaning]],
+    ["label", { for: id }, ["i", {}, letter, ["sub", {}, index]], ["span", { class: "hint" }, meaning]],
     ["input", { id, value: state.get(id) ?? start, placeholder: label, autocomplete: "off", "aria-describedby": `error-${id}` }],
     ["input", { id: `slide.${name}`, type: "range", "aria-label": `${label} ${meaning}`, input: slide }],
     ["p", { id: `error-${id}`, class: "error", role: "alert" }],
@@ -239,6 +243,7 @@ function showTable() {
   const key = (row) => `${row.group}\n${row.name}`;
   const byKey = (reply) => new Map(reply?.rows?.map((row) => [key(row), row]));
   const [valueOf, formulaOf] = [byKey(numbers), byKey(formulas)];
+  const meaningOf = new Map(Object.entries(model?.meanings ?? {}));
   const hasFormulas = wanted.has("formulas") && !formulas?.error;
   const wide = (tree) => ["div", { class: "wide" }, tree];
   const value = (row) => {
@@ -259,7 +264,7 @@ function showTable() {
       update();
     };
     const button = row.asked ? ["button", { click: remove, "aria-label": `Remove ${row.name}` }, "×"] : "";
-    rows.push(["tr", {}, ["th", { scope: "row" }, row.asked ? wordsFor(row.name) : row.name, button, ["div", { class: "hint" }, row.meaning]], ["td", {}, value(valueOf.get(key(row)))],
+    rows.push(["tr", {}, ["th", { scope: "row" }, row.asked ? wordsFor(row.name) : row.name, button, ["div", { class: "hint" }, row.meaning ?? meaningOf.get(row.name)]], ["td", {}, value(valueOf.get(key(row)))],
       hasFormulas ? ["td", {}, formula(formulaOf.get(key(row)))] : ""]);
   }
   const titles = ["Measure", "Value", formulas?.given ? `Formula for ${formulas.given}` : "Formula"].slice(0, 2 + hasFormulas).map((title) => ["th", {}, title]);
@@ -352,6 +357,13 @@ function openModel(text) {
   update();
 }
 
+/** Opens a model at its own values, in the same view. */
+function pick(name) {
+  state = new URLSearchParams([["model", ""], ...[...state].filter(([id]) => id === "tab")]);
+  $("gallery").focus();
+  openModel(name);
+}
+
 function readAddress(address) {
   state = new URLSearchParams(new URL(address).hash.slice(1));
   openModel(state.get("model") ?? settings.start);
@@ -361,11 +373,7 @@ for (const [label, titles] of Object.entries(settings.gallery)) {
   const options = Object.entries(titles).map(([value, title]) => ["option", { value }, `${value}: ${title}`]);
   $("gallery").append(build(["optgroup", { label }, ...options]));
 }
-$("gallery").onchange = ({ target }) => {
-  const staysAQueue = target.value.includes("/") && $("notation").value;
-  state = new URLSearchParams([["model", ""], ...[...state].filter(([id]) => id === "tab" || (staysAQueue && id.startsWith("set.")))]);
-  openModel(target.value);
-};
+$("gallery").onchange = ({ target }) => pick(target.value);
 for (const editor of [$("notation"), $("file")]) {
   editor.oninput = () => {
     clearTimeout(editor.timer);
