@@ -97,7 +97,8 @@ class NumberedChain:
         table = self.chain.table
         if digits is None or table.is_small or not start or any(map(symbols_of, start.values())):
             return self._time_until(start, list(map(bool, target)), digits)
-        from symqn.chains.large.state_arrays import Edges, absorbing
+        from symqn.chains.large.absorbing import absorbing
+        from symqn.chains.large.state_arrays import Edges
 
         kind = DiscretePhaseTypeTime if self.discrete else PhaseTypeTime
         return kind.in_arrays(absorbing(Edges.of(table), table.rates, start, target), digits)

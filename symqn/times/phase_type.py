@@ -125,7 +125,8 @@ class PhaseTypeTime(TimeDistribution):
         """The chain as an `Absorbing` one."""
         import numpy as np
 
-        from symqn.chains.large.state_arrays import Edges, absorbing
+        from symqn.chains.large.absorbing import absorbing
+        from symqn.chains.large.state_arrays import Edges
 
         chain, size, kinds = self._chain, self._size, Numbering()
         moves = [(i, j, kinds[x]) for i, row in enumerate(chain.rates) for j, x in row.items()]
@@ -215,10 +216,9 @@ class PhaseTypeTime(TimeDistribution):
 
         kinds, values = self._arrays.exits
         if before is not None:
-            kinds, values = np.zeros(self._size, int), [before]
-        return StateValues(
-            np.append(kinds, np.full(size - self._size, len(values))), [*values, after]
-        )
+            kinds, values = np.zeros(len(kinds), int), [before]
+        finals = np.full(size - len(kinds), len(values))
+        return StateValues(np.append(kinds, finals), [*values, after])
 
     def _at_once(self) -> arb:
         return Balls().convert(lowest_terms(1 - sum(self._arrays.start.values(), ZERO)))
@@ -282,10 +282,10 @@ class PhaseTypeTime(TimeDistribution):
 
         from symqn.chains.large.long_run import restarted
 
-        edges, rates, start, _ = self._arrays
+        edges, rates, start, exits = self._arrays
         if discount != 0:
-            edges = edges.joined(range(self._size), edges.size, len(rates))
-        stops = np.arange(edges.size) >= self._size
+            edges = edges.joined(range(len(exits.kinds)), edges.size, len(rates))
+        stops = np.arange(edges.size) >= len(exits.kinds)
         states, weights = restarted(edges, [*rates, discount], start, stops)
         kinds, values = self._function(value, ZERO, edges.size + 1)
         sums = weights.sums(kinds[states]).items()
@@ -296,7 +296,7 @@ class PhaseTypeTime(TimeDistribution):
     def _stuck(self) -> Value:
         if self._size > _MOST_EXACT:
             parts, closed = self._arrays.edges.classes()
-            surely_ends = not closed[parts[: self._size]].any()
+            surely_ends = not closed[parts[: len(self._arrays.exits.kinds)]].any()
         else:
             chain = self._chain
             ends = [{self._size} if rate != 0 else set() for rate in chain.exits]

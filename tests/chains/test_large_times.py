@@ -6,6 +6,7 @@ import mpmath
 import pytest
 
 import symqn as qn
+from symqn.chains.large import absorbing
 
 
 def walk(top, **options):
@@ -45,3 +46,19 @@ def test_an_infinite_rule_is_not_advised_the_digits_that_it_has(monkeypatch):
     monkeypatch.setattr("symqn.chains.rules.LARGE_STATES", 50)
     with qn.limits(states=50), pytest.raises(qn.LimitError, match="bound the states, or raise"):
         qn.MarkovChain.from_rule(0, lambda jobs: [(jobs + 1, 1)], digits=15)
+
+
+@pytest.mark.parametrize("hashes_collide", [False, True])
+def test_like_parts_are_merged_only_where_that_is_right(hashes_collide, monkeypatch):
+    """Ten parts fail one by one, so the time is the largest of ten exponential ones."""
+    if hashes_collide:
+        monkeypatch.setattr(absorbing, "_hashed", lambda keys: (keys % 2).astype("uint64"))
+    rates = {f"x{i}": 1 + i % 2 for i in range(10)}
+    events = {
+        f"fail_{x}": qn.Event({x: 1}, rate=rate, when=f"{x} == 0") for x, rate in rates.items()
+    }
+    parts = qn.solve(qn.Process(dict.fromkeys(rates, "0..1"), events), digits=12)
+    time = parts.passage_time(" + ".join(rates) + " == 10")
+    assert time._size == (1023 if hashes_collide else 35)
+    expected = ((1 - mpmath.exp(-3)) * (1 - mpmath.exp(-6))) ** 5
+    assert abs(time.cdf(3) - expected) < 1e-12

@@ -1,6 +1,6 @@
 """A chain's graph and the functions of its states, as NumPy arrays."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,9 +21,6 @@ Array: TypeAlias = Any
 
 Matrix: TypeAlias = Any
 """A sparse SciPy matrix."""
-
-
-_EXITS_A_STATE = 4
 
 
 class Edges(NamedTuple):
@@ -146,35 +143,3 @@ def stopping_states(table: MoveTable, starts: Iterable[int], target: Any) -> tup
     edges = edges.only(~inside[edges.origins])
     parts, closed = edges.classes()
     return closed[parts], np.flatnonzero(closed[parts] & ~inside & edges.reached(starts))
-
-
-class Absorbing(NamedTuple):
-    """A chain that state i leaves at the rate `exits` gives. Later states stand for having left."""
-
-    edges: Edges
-    rates: list[Value]
-    start: dict[int, Value]
-    exits: StateValues
-
-
-def absorbing(
-    edges: Edges, rates: list[Value], start: Mapping[int, Value], target: Any
-) -> Absorbing:
-    """The states that a start outside a target reaches before it, numbered anew.
-
-    A few exits share each final state. One for all would add up very many terms in a step, which
-    widens the bound on its rounding.
-    """
-    inside = np.asarray(target, bool)
-    edges = edges.only(~inside[edges.origins])
-    kept = edges.reached(start) & ~inside
-    numbers, size = np.cumsum(kept) - 1, int(kept.sum())
-    _, origins, targets, kinds = edges.only(kept[edges.origins])
-    ends = inside[targets]
-    exits = sums_by_state(size, numbers[origins[ends]], kinds[ends], rates)
-    leaving = np.flatnonzero(np.array([x != 0 for x in exits.values])[exits.kinds])
-    edges = Edges(size, numbers[origins], numbers[targets], kinds).only(~ends)
-    finals = size + np.arange(len(leaving)) // _EXITS_A_STATE
-    edges = edges.joined(leaving, finals, len(rates) + exits.kinds[leaving])
-    first = {int(numbers[i]): p for i, p in start.items()}
-    return Absorbing(edges, [*rates, *exits.values], first, exits)
