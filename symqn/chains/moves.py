@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Domain, Element, Rationals
 
+FEW_STATES = 2000
+"""So many states are found one by one in less time than NumPy takes to load."""
+
 
 class Numbering(dict[Any, int]):
     """Numbers things in the order in which they are first looked up. `things` lists them."""

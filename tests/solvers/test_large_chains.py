@@ -11,12 +11,13 @@ import symqn as qn
 from symqn.chains.finite import stationary
 from symqn.chains.finite.finite_chain import FiniteChain
 from symqn.chains.large import float_solver as large_floats
+from symqn.chains.large import frontiers, state_arrays
 from symqn.chains.large import long_run as large
-from symqn.chains.large import state_arrays
 from symqn.chains.moves import MoveTable
 from symqn.cli.main import main
 from symqn.runtime.progress import listening
-from symqn.solvers.markov.numbered import is_local
+from symqn.solvers.markov import local_moves
+from symqn.solvers.markov import space as space_module
 from symqn.solvers.markov.space import StateSpace
 from symqn.solvers.traffic import Loads
 from tests.support.random_models import random_model
@@ -154,11 +155,18 @@ def small_spaces(count):
             continue
 
 
-def test_numbered_states_are_those_of_the_dynamics():
+@pytest.fixture
+def always_in_arrays(monkeypatch):
+    monkeypatch.setattr(space_module, "FEW_STATES", 0)
+    monkeypatch.setattr(local_moves, "_STATES_A_LOCAL_ONE", 0.1)
+    monkeypatch.setattr(frontiers, "_ROUNDS_BEFORE_A_LEAP", 3)
+
+
+def test_numbered_states_are_those_of_the_dynamics(always_in_arrays):
     kinds = set()
     for _, space in small_spaces(300):
         dynamics = space.dynamics
-        kinds.add(is_local(dynamics))
+        kinds.add(isinstance(space.numbered, local_moves.TabledStates))
         plain = FiniteChain(
             space.domain,
             dynamics.starts(),
@@ -169,7 +177,7 @@ def test_numbered_states_are_those_of_the_dynamics():
     assert kinds == {True, False}
 
 
-def test_every_measure_in_balls_is_the_exact_one(nothing_is_small):
+def test_every_measure_in_balls_is_the_exact_one(nothing_is_small, always_in_arrays):
     compared = 0
     for network, _ in small_spaces(100):
         exact, found = (qn.solve(network, method="markov", digits=d) for d in (None, 30))

@@ -95,7 +95,7 @@ class LargeAnalysis(MarkovAnalysis):
 
     @memo
     def _local_law(self, index: int) -> list[dict[Any, Element]]:
-        return self._sums(self._numbered.column(index), self._numbered.locals[index].things)
+        return self._sums(*self._numbered.column(index))
 
     def _mean(self, laws: list[dict[Any, Element]], value: Callable[[Any], Element]) -> Element:
         return self._agreed(self.total(p * value(key) for key, p in law.items()) for law in laws)

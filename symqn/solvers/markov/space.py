@@ -8,7 +8,7 @@ from symqn.algebra.cost import large_chain_megabytes
 from symqn.algebra.domain import Arithmetic, Element
 from symqn.algebra.exact import exact_domain
 from symqn.chains.finite.finite_chain import ArrayChain
-from symqn.chains.moves import MoveTable
+from symqn.chains.moves import FEW_STATES, MoveTable
 from symqn.runtime.budget import require
 from symqn.solvers.markov.ceteris_paribus import implied_weights
 from symqn.solvers.markov.counting import check_states
@@ -35,7 +35,15 @@ class StateSpace(ArrayChain):
         require("megabytes", self._megabytes(count), what, "Lower the population or the capacities")
         require("seconds", self._seconds(count), what, "Lower the capacities or the stages")
         self.dynamics = (SlottedDynamics if loads.network.simultaneous else Dynamics)(self.layout)
-        self.numbered = NumberedStates(self.dynamics, count)
+        self.numbered = self._explored(count)
+
+    def _explored(self, count: int) -> NumberedStates:
+        if count > FEW_STATES:
+            from symqn.solvers.markov.local_moves import tabled_states
+
+            if found := tabled_states(self.dynamics, count):
+                return found
+        return NumberedStates(self.dynamics, count)
 
     def _seconds(self, states: int) -> float:
         """The time to find the states. Places share the work, unless there is only one."""

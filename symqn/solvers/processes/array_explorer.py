@@ -1,32 +1,25 @@
-"""Explores a finite process in arrays: each event is applied to a whole frontier at once.
+"""A finite process's moves in arrays, for the explorer of large chains.
 
-A state is one integer, whose digits in a mixed base are the variables. The arrays only notice that
-an event is at fault somewhere. `Transitions` then says what is wrong, and in which state.
-
-Where the states lie along a line, the frontiers are narrow and many. The search then leaps: it
-applies the events to a whole box around the states so far, and keeps what is connected to them.
+The digits of a state are the variables. The arrays only notice that an event is at fault somewhere.
+`Transitions` then says what is wrong, and in which state.
 """
 
-import math
+import operator
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from functools import cached_property, reduce
+from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
 from symqn.algebra.arithmetic import Value, as_fraction_if_rational
 from symqn.algebra.exact import lowest_terms
-from symqn.algebra.formula_arrays import LARGEST, Array, ArrayFormula
+from symqn.algebra.formula_arrays import Array, ArrayFormula
 from symqn.algebra.state_formulas import Formula, combined, constant
+from symqn.chains.large.frontiers import FrontierSearch
 from symqn.chains.moves import MoveTable, Numbering, StateValues
 from symqn.errors import ModelError
 from symqn.solvers.processes.reachable_states import Reachable
 from symqn.solvers.processes.transitions import State, Transitions, flow_of, is_below_zero
-
-_NARROW = 200  # states in a frontier, which cost less than the calls of NumPy
-_ROUNDS_BEFORE_A_LEAP = 50
-_SPARSEST_BOX = 100  # states in a box, for each one that is known
-_LARGEST_BOX = 4_000_000
 
 
 class _Fault(ModelError):
@@ -44,44 +37,24 @@ class _Some(dict[str, Array]):
         return column
 
 
-class ArrayStates(Reachable):
+class ArrayStates(FrontierSearch, Reachable):
     def __init__(self, transitions: Transitions, starts: Mapping[State, Value]) -> None:
-        super().__init__(transitions)
-        self._bounds = transitions.process.bounds
+        self.transitions, self._bounds = transitions, transitions.process.bounds
+        super().__init__([high - low + 1 for low, high in self._bounds.values()])
+        self._places = {name: place for place, name in enumerate(self._bounds)}
         self._sizes = {name: max(-low, high) for name, (low, high) in self._bounds.items()}
-        widths = [high - low + 1 for low, high in self._bounds.values()]
-        self._strides = {name: math.prod(widths[i + 1 :]) for i, name in enumerate(self._bounds)}
-        self._type = np.int64 if math.prod(widths) < LARGEST else object
         self._compiled: dict[int, tuple[Formula, ArrayFormula]] = {}
         self._rates = Numbering()
         self._kinds: dict[Value | int, int] = {}
         self._plan_events()
 
-        first = np.array([self._code(state) for state in starts], self._type)
-        seen = frontier = _sorted_set(first)
-        moves: list[tuple[Array, ...]] = [(first[:0], first[:0], np.zeros(0, np.int32))]
-        while len(frontier):
-            with self._explained(frontier, None):
-                found = list(self._moves_from(frontier))
-            if not found:
-                break
-            moves.append(tuple(map(np.concatenate, zip(*found, strict=True))))
-            met = _sorted_set(moves[-1][1])
-            if len(moves) % _ROUNDS_BEFORE_A_LEAP == 0 and len(frontier) < _NARROW:
-                with suppress(ModelError):  # a formula may have no value in a state out of reach
-                    met = _sorted_set(np.concatenate((met, self._leap(seen))))
-            places: Array = np.searchsorted(seen, met)
-            is_new = seen[np.minimum(places, len(seen) - 1)] != met
-            frontier = met[is_new]
-            seen = np.insert(seen, places[is_new], frontier)
-            self._require_room(len(seen))
-        self._codes = seen
-        origins, targets, kinds = map(np.concatenate, zip(*moves, strict=True))
-        origins, targets = np.searchsorted(seen, origins), np.searchsorted(seen, targets)
-        self.start = dict(zip(np.searchsorted(seen, first).tolist(), starts.values(), strict=True))
+        lows = [low for low, _ in self._bounds.values()]
+        first = [self._code(list(map(operator.sub, state, lows))) for state in starts]
+        edges = self._search(first)
+        self.start = dict(zip(self._numbers(first).tolist(), starts.values(), strict=True))
         domain = self._domain(self._rates, starts)
         elements = list(map(domain.convert, self._rates.things))
-        self.table = MoveTable.from_arrays(domain, len(seen), origins, targets, kinds, elements)
+        self.table = MoveTable.from_arrays(domain, *edges, elements)
 
     def _plan_events(self) -> None:
         """The formulas that each frontier needs: the branches' rates, and the sums to check."""
@@ -94,8 +67,14 @@ class ArrayStates(Reachable):
             self._sums[name] = [combined("+", *table.values()) for table in tables]
         self._step = combined("+", *map(flow_of, events.values()))
 
+    def _found(self, states: int, moves: int) -> None:
+        self._require_room(states)
+
     def _moves_from(self, codes: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Arrays of origins, targets and kinds of rate."""
+        with self._explained(codes, None):
+            yield from self._unexplained_moves(codes)
+
+    def _unexplained_moves(self, codes: Array) -> Iterator[tuple[Array, Array, Array]]:
         process, columns = self.transitions.process, self._columns(codes)
         for name, intensity in self.transitions.intensities.items():
             event = process.events[name]
@@ -117,27 +96,7 @@ class ArrayStates(Reachable):
             if any(is_below_zero(_reduced(1 - total)) for total in totals):
                 raise _Fault("the probabilities of a step sum to more than 1")
 
-    def _leap(self, seen: Array) -> Array:
-        """The states that those seen can reach without leaving a box around them."""
-        from symqn.chains.large.state_arrays import Edges
-
-        spans = {}
-        for name, column in self._columns(seen).items():
-            (low, high), margin = self._bounds[name], 3 * np.ptp(column)
-            first, last = max(low, column.min() - margin), min(high, column.max() + margin)
-            spans[name] = range(first - low, last - low + 1)
-        if math.prod(map(len, spans.values())) > min(_SPARSEST_BOX * len(seen), _LARGEST_BOX):
-            return seen[:0]
-        sides = [np.array(span, self._type) * self._strides[x] for x, span in spans.items()]
-        box: Array = reduce(np.add.outer, sides).ravel()
-        origins, targets = map(np.concatenate, zip(*self._valid_moves(box), strict=True))
-        places = np.minimum(np.searchsorted(box, targets), len(box) - 1)
-        edges = Edges(len(box), origins, places, places).only(box[places] == targets)
-        starts: Array = np.searchsorted(box, seen)
-        return box[edges.reached(starts.tolist())]
-
     def _valid_moves(self, codes: Array) -> Iterator[tuple[Array, Array]]:
-        """The places of origins among the codes, and the targets. A move at fault is left out."""
         columns = self._columns(codes)
         for name, branches in self._branches.items():
             guard = self._in_arrays(self.transitions.process.events[name].guard)
@@ -155,7 +114,8 @@ class ArrayStates(Reachable):
                         self._in_arrays(fits).holds(_Some(columns, chosen), len(chosen))
                     ]
                 if len(chosen):
-                    yield chosen, self._targets(codes[chosen], _Some(columns, chosen), changes)
+                    origins = codes[chosen]
+                    yield origins, self._targets(origins, _Some(columns, chosen), changes)
 
     def _with_rate(self, rate: Formula, some: _Some) -> tuple[_Some, Array]:
         """Those of some states in which a rate is not 0, and its kind in each."""
@@ -196,7 +156,7 @@ class ArrayStates(Reachable):
                 new = np.array(values, np.int64)[places]
             if new.min() < low or new.max() > high:
                 raise _Fault(f"{name} leaves its range")
-            codes = codes + (new - columns[name]).astype(self._type) * self._strides[name]
+            codes = self._changed(codes, self._places[name], new - columns[name])
         return codes
 
     @contextmanager
@@ -218,15 +178,8 @@ class ArrayStates(Reachable):
             self._compiled[id(formula)] = (formula, ArrayFormula(formula, self._sizes, symbols))
         return self._compiled[id(formula)][1]
 
-    def _code(self, state: State) -> int:
-        pairs = zip(self._bounds.items(), state, strict=True)
-        return int(sum((x - low) * self._strides[name] for (name, (low, _)), x in pairs))
-
     def _columns(self, codes: Array) -> dict[str, Array]:
-        return {
-            name: (codes // self._strides[name] % (high - low + 1)).astype(np.int64) + low
-            for name, (low, high) in self._bounds.items()
-        }
+        return {x: self._digit(codes, i) + self._bounds[x][0] for x, i in self._places.items()}
 
     def _listed(self, codes: Array) -> Iterable[State]:
         return zip(*(column.tolist() for column in self._columns(codes).values()), strict=True)
@@ -250,9 +203,3 @@ class ArrayStates(Reachable):
 
 def _reduced(value: Value | int) -> Value:
     return lowest_terms(as_fraction_if_rational(value))
-
-
-def _sorted_set(codes: Array) -> Array:
-    """The different codes in order. Sorting is quicker here than the hashing of `np.unique`."""
-    codes = np.sort(codes)
-    return codes[np.concatenate(([True], codes[1:] != codes[:-1]))]

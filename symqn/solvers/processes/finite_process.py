@@ -8,7 +8,7 @@ from symqn.algebra.arithmetic import Expr, Value, power
 from symqn.algebra.kinds import Result
 from symqn.algebra.state_formulas import Formula
 from symqn.chains.finite.finite_chain import ArrayChain
-from symqn.chains.moves import StateValues
+from symqn.chains.moves import FEW_STATES, StateValues
 from symqn.errors import ModelError
 from symqn.model.process import Process
 from symqn.runtime.budget import large_chains
@@ -20,7 +20,6 @@ from symqn.solvers.processes.reachable_states import ListedStates, Reachable
 from symqn.solvers.processes.transitions import State, Transitions, flow_of
 from symqn.times.distribution import TimeDistribution
 
-_FEW_STATES = 2000  # are listed in less time than NumPy takes to load
 _WIDEST_IN_ARRAYS = 2**31
 
 
@@ -29,7 +28,7 @@ def explore(process: Process, starts: Mapping[State, Value]) -> Reachable:
     transitions, bounds = Transitions(process), process.bounds.values()
     if any(high is None or max(-low, high) > _WIDEST_IN_ARRAYS for low, high in bounds):
         return ListedStates(transitions, starts)
-    if math.prod(high - low + 1 for low, high in bounds) <= _FEW_STATES:
+    if math.prod(high - low + 1 for low, high in bounds) <= FEW_STATES:
         return ListedStates(transitions, starts)
     from symqn.solvers.processes.array_explorer import ArrayStates
 

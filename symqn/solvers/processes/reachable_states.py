@@ -16,11 +16,9 @@ from symqn.solvers.processes.transitions import State, Transitions
 class Reachable(ABC):
     """`table` holds the moves, and `start` the probability of starting at each state's number."""
 
+    transitions: Transitions
     table: MoveTable
     start: dict[int, Value]
-
-    def __init__(self, transitions: Transitions) -> None:
-        self.transitions = transitions
 
     @abstractmethod
     def states(self) -> list[State]:
@@ -50,7 +48,7 @@ class ListedStates(Reachable):
     """Follows one state at a time. That is quicker for few states, and needs no upper ends."""
 
     def __init__(self, transitions: Transitions, starts: Mapping[State, Value]) -> None:
-        super().__init__(transitions)
+        self.transitions = transitions
         found, rates, moves, most = Numbering(), Numbering(), [], limit("states")
         first = {found[state]: p for state, p in starts.items()}
         for i, state in enumerate(found.things):
