@@ -21,7 +21,7 @@ from symqn.model.service import Service
 from symqn.model.stations import Delay, Queue
 from symqn.model.stratified import Stratified
 from symqn.model.workloads import Closed, Mix, Open, Semiclosed
-from symqn.runtime.names import fold, unknown
+from symqn.runtime.names import fold, respelled, unknown
 from symqn.solvers.registry import MODEL_FILE
 
 FORMAT = 1
@@ -57,11 +57,15 @@ def holds_chain(document: Mapping[str, Any]) -> bool:
     return "chain" in map(fold, document)
 
 
+def holds_process(document: Mapping[str, Any]) -> bool:
+    return not {"state", "events"}.isdisjoint(map(fold, document))
+
+
 def from_document(document: Any) -> Network:
     check_format(document)
     if holds_chain(document):
         raise ModelError("it holds a Markov chain, not a network; solve it with `symqn chain`")
-    if not {"state", "events"}.isdisjoint(map(fold, document)):
+    if holds_process(document):
         raise ModelError("it holds a process, and this needs a network")
     top = keyed(document, _TOP, "key", "")
     if "stratified" in top:
@@ -88,7 +92,7 @@ def from_document(document: Any) -> Network:
     )
     routing = top.get("routing")
     if isinstance(routing, Mapping):
-        folded = {_match(key, [*names, *classes]): rows for key, rows in routing.items()}
+        folded = {respelled(key, [*names, *classes]): rows for key, rows in routing.items()}
         if classes and is_by_class(folded, names, classes):
             tables = keyed(routing, classes, "class", "[routing]")
             routing = {
@@ -101,7 +105,7 @@ def from_document(document: Any) -> Network:
         workload,
         routing,
         simultaneous=top.get("simultaneous", False),
-        measured=_match(top.get("measured"), MEASURED),
+        measured=respelled(top.get("measured"), MEASURED),
     )
 
 
@@ -132,18 +136,10 @@ def _table(given: Any, where: str) -> Mapping[str, Any]:
     return given
 
 
-def _match(name: Any, known: Iterable[str]) -> Any:
-    """The known name that `name` spells, if need be in another letter case."""
-    if not isinstance(name, str) or name in known:
-        return name
-    alike = {choice for choice in known if fold(choice) == fold(name)}
-    return alike.pop() if len(alike) == 1 else name
-
-
 def keyed(given: Any, known: Iterable[str], what: str, where: str) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in _table(given, where).items():
-        name = _match(key, known)
+        name = respelled(key, known)
         if name not in known:
             raise unknown(what, key, known, where)
         if name in table:
@@ -182,7 +178,7 @@ def _workload(table: Any, stations: list[str], where: str) -> Any:
         if isinstance(value, Mapping):
             options[key] = keyed(value, stations, "station", where)
         else:
-            options[key] = _match(value, stations)
+            options[key] = respelled(value, stations)
     if isinstance(options.get("rate"), Mapping):
         options["rate"] = keyed(options["rate"], stations, "station", f"{where}: rate")
     if "arrivals" in options:
@@ -228,10 +224,10 @@ def _rows(rows: Any, stations: list[str], classes: list[str], where: str) -> Any
 
     def row(given: Any, source: str) -> Any:
         if not isinstance(given, Mapping):
-            return _match(given, stations)
+            return respelled(given, stations)
         here = f"{where} from {source!r}"
         for target in given:
-            check_not_the_exit(_match(target, stations), stations, here)
+            check_not_the_exit(respelled(target, stations), stations, here)
         return {
             target: keyed(share, classes, "class", here) if isinstance(share, Mapping) else share
             for target, share in keyed(given, stations, "station", here).items()
@@ -244,8 +240,8 @@ def _rows(rows: Any, stations: list[str], classes: list[str], where: str) -> Any
 
 
 def to_document(network: Network) -> dict[str, Any]:
-    MODEL_FILE.require(network)
     """The tables that `from_document` turns back into the network."""
+    MODEL_FILE.require(network)
     given = arguments(network)
     document: dict[str, Any] = {
         "format": FORMAT,

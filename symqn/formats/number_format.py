@@ -10,20 +10,15 @@ from datetime import datetime
 from decimal import Context, Decimal
 from functools import lru_cache
 
+from symqn.algebra.state_formulas import COMPARISONS
+
 _TOKEN = re.compile(r'(?is)"[^"]*"|[\\_*].|\[[^\]]*\]|general|am/pm|a/p|e[+-]|.')
 _CODE = re.compile(r"(?i)general|am/pm|a/p|e[+-]|[0-9#?.,%/@ymdhs]|\[.*\]")
 _COLOUR_OR_LOCALE = re.compile(
     r"(?i)\[(black|blue|cyan|green|magenta|red|white|yellow|color ?[0-9]+|\$-[-\w,]+)\]"
 )
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?[0-9]+(?:\.[0-9]+)?)\]")
-_COMPARISONS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "=": operator.eq,
-    "<>": operator.ne,
-}
+_COMPARISONS = {**COMPARISONS, "=": operator.eq, "<>": operator.ne}
 
 # In these patterns, all the literal text of a section stands in quotes.
 _NUMBER = re.compile(

@@ -9,7 +9,14 @@ from symqn.algebra.state_formulas import Formula
 from symqn.algebra.values import located
 from symqn.errors import ModelError
 from symqn.formats.disk import PathLike, read_text
-from symqn.formats.document import FORMAT, check_format, keyed, plain_value, read_service
+from symqn.formats.document import (
+    FORMAT,
+    check_format,
+    holds_process,
+    keyed,
+    plain_value,
+    read_service,
+)
 from symqn.formats.files import is_prism, is_toml, locate
 from symqn.formats.toml_model import tables_text
 from symqn.formats.toml_syntax import parse_toml
@@ -20,10 +27,6 @@ from symqn.runtime.names import fold
 from symqn.solvers.registry import PROCESS_FILE
 
 _TOP = ("format", "discrete", "state", "start", "formulas", "events", "measures")
-
-
-def holds_process(document: Mapping[str, Any]) -> bool:
-    return not {"state", "events"}.isdisjoint(map(fold, document))
 
 
 def read_process(path: PathLike) -> Process | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -9,6 +10,7 @@ from defusedxml.ElementTree import fromstring
 
 from symqn.errors import ModelError
 from symqn.formats.disk import PathLike, open_bytes, read_text
+from symqn.runtime.names import checked_name
 
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([-\w]+)""")
 
@@ -43,3 +45,13 @@ def parse_xml(text: str, kind: str) -> Element:
         element.tag = element.tag.rpartition("}")[2].lower()
         element.attrib = {key.lower(): value.strip() for key, value in element.attrib.items()}
     return root
+
+
+def named(elements: Iterable[Element], what: str) -> dict[str, Element]:
+    """The elements by their names, of which each must be valid and given once."""
+    found: dict[str, Element] = {}
+    for element in elements:
+        if (name := checked_name(element.get("name"), what)) in found:
+            raise ModelError(f"duplicate {what} name {name!r}; rename one")
+        found[name] = element
+    return found

@@ -1,6 +1,5 @@
 """A solved network as symqn's own layers see it."""
 
-from symqn.errors import NeedsDigits
 from symqn.measures.definitions import Measures
 from symqn.measures.evaluation import Evaluator
 from symqn.model.network import Network
@@ -30,11 +29,3 @@ class Solved(Measures):
         other = Solved(network, self._method, self._digits, evaluator)
         other._limits = self._limits
         return other
-
-
-def exactly_or_to(digits: int, network: Network) -> Solved:
-    """The exact solution, or one to `digits` if the model has none."""
-    try:
-        return Solved(network)
-    except NeedsDigits:
-        return Solved(network, digits=digits)

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Self, TypeVar
 from symqn.algebra.arithmetic import Value, substitute, symbols_of
 from symqn.algebra.state_formulas import Formula
 from symqn.algebra.text import brief, exact_text
-from symqn.algebra.values import located
+from symqn.algebra.values import located, to_value
 from symqn.errors import ModelError
 from symqn.runtime.names import counted, unknown
 
@@ -205,14 +205,14 @@ def expressions(part: Any, counts: range) -> Iterator[Value]:
         yield from expressions(value, counts)
 
 
-def notes_in(part: Any) -> Iterator[str]:
-    """The notes of `part` and of every part inside it."""
+def descriptions_in(part: Any) -> Iterator[Description]:
+    """`part`, if it is a description, and every description inside it."""
     if isinstance(part, Description):
-        yield from part.notes
+        yield part
         part = tuple(vars(part).values())
     for inner in part.values() if type(part) is FrozenMap else part:
         if type(inner) in (FrozenMap, tuple) or isinstance(inner, Description):
-            yield from notes_in(inner)
+            yield from descriptions_in(inner)
 
 
 def is_list(given: object) -> bool:
@@ -234,6 +234,12 @@ def listed(given: Any, check: Callable[[object, str], V], where: str) -> tuple[V
     if not entries:
         raise ModelError(f"{where} = {brief(given)} must be a list with at least one entry")
     return entries
+
+
+def listed_rows(given: Any, where: str) -> tuple[tuple[Value, ...], ...]:
+    """A matrix as its rows of exact values."""
+    rows = given.tolist() if hasattr(given, "tolist") else given
+    return listed(rows, lambda row, at: listed(row, to_value, at), where)
 
 
 def _show(value: Any) -> str:

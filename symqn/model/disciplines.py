@@ -166,18 +166,14 @@ class Shared(Discipline):
 
     keeps_order = False
 
-    def __init__(
-        self,
-        name: str,
-        station: Any,
-        phases: Mapping[str, Phases],
-        domain: Domain,
-        holds: bool = False,
-    ) -> None:
-        super().__init__(name, station, phases, domain, holds)
-        counted = [*self.kinds, *((c, BLOCKED) for c in phases if holds)]
-        self.empty = (0,) * len(counted)
-        self._index = {job: i for i, job in enumerate(counted)}
+    @cached_property
+    def _index(self) -> dict[Job, int]:
+        counted = [*self.kinds, *((c, BLOCKED) for c in self.phases if self.holds)]
+        return {job: i for i, job in enumerate(counted)}
+
+    @cached_property
+    def empty(self) -> Local:  # type: ignore[override]
+        return (0,) * len(self._index)
 
     @staticmethod
     def only_means_count(servers: object) -> bool:
@@ -284,6 +280,16 @@ class _Ordered(Discipline):
         staged = len(self.kinds) > len(self.phases)
         return tuple((c, stage) if staged or stage == "b" else c for c, stage in jobs)
 
+    def _position(self, local: Local, job: Job) -> int:
+        if isinstance(job, Positioned):
+            return job.position
+        return int(local.index(job))
+
+    def _started(self, before: Local, job_class: str, after: Local) -> Outcomes:
+        """A job that stands between these others starts in each of its first stages."""
+        initial = self.phases[job_class].initial
+        return [((*before, (job_class, stage), *after), share) for stage, share in initial.items()]
+
 
 class Line(_Ordered):
     """First come, first served. The jobs in service are kept sorted."""
@@ -327,11 +333,8 @@ class Line(_Ordered):
         """Start the service of the job at `position`, if there is one and it has a server."""
         if position >= min(self.servers, len(local)):
             return [(local, self.domain.one)]
-        job_class = local[position][0]
-        return [
-            (self._sorted((*local[:position], (job_class, stage), *local[position + 1 :])), share)
-            for stage, share in self.phases[job_class].initial.items()
-        ]
+        started = self._started(local[:position], local[position][0], local[position + 1 :])
+        return [(self._sorted(after), share) for after, share in started]
 
     def _sorted(self, local: Local) -> Local:
         return (*sorted(local[: self.servers]), *local[self.servers :])
@@ -372,10 +375,7 @@ class Stack(_Ordered):
             yield (*local[:top], (job_class, stage), *local[top:]), stage, share
 
     def advance(self, local: Local, job: Job, stage: int | None) -> Outcomes:
-        if isinstance(job, Positioned):
-            i = job.position
-        else:
-            i = local.index(job)
+        i = self._position(local, job)
         middle = () if stage is None else ((job[0], stage),)
         after = (*local[:i], *middle, *local[i + 1 :])
         if stage == BLOCKED:
@@ -414,10 +414,7 @@ class PreemptivePriority(Stack):
         """Start the service of the job that has a server for the first time, if there is one."""
         for i, (job_class, stage) in enumerate(local[: self.servers]):
             if stage == WAITING:
-                return [
-                    ((*local[:i], (job_class, first), *local[i + 1 :]), share)
-                    for first, share in self.phases[job_class].initial.items()
-                ]
+                return self._started(local[:i], job_class, local[i + 1 :])
         return [(local, self.domain.one)]
 
 

@@ -181,16 +181,10 @@ class Flow:
         for node in rows:
             if node not in ending:
                 if closed:
-                    fate = f"return to {describe(sources[0])}"
+                    fate = f"return to {describe(sources[0])}; add a route back"
                 else:
-                    fate = "leave the network"
-                if closed:
-                    way_out = "add a route back"
-                else:
-                    way_out = "let a row sum to less than 1"
-                raise ModelError(
-                    f"the routing is reducible: jobs at {describe(node)} never {fate}; {way_out}"
-                )
+                    fate = "leave the network; let a row sum to less than 1"
+                raise ModelError(f"the routing is reducible: jobs at {describe(node)} never {fate}")
         for name in chain:
             workload, node = self._classes[name], (next(iter(self.starts[name])), name)
             if workload.is_closed and node not in rows:

@@ -7,9 +7,9 @@ from symqn.algebra.arithmetic import ZERO, Value, as_fraction_if_rational
 from symqn.algebra.exact import exact_domain, lowest_terms
 from symqn.algebra.linear import solve_linear
 from symqn.algebra.text import brief
-from symqn.algebra.values import nonnegative, positive, to_value
+from symqn.algebra.values import nonnegative, positive
 from symqn.errors import ModelError
-from symqn.model.description import Description, listed
+from symqn.model.description import Description, listed_rows
 from symqn.model.service import Geometric, Service
 
 Matrix = tuple[tuple[Value, ...], ...]
@@ -78,8 +78,7 @@ class MarkovArrivals(Description):
 
 
 def _square(given: Any, where: str) -> Matrix:
-    rows = given.tolist() if hasattr(given, "tolist") else given
-    matrix = listed(rows, lambda row, at: listed(row, to_value, at), where)
+    matrix = listed_rows(given, where)
     if any(len(row) != len(matrix) for row in matrix):
         raise ModelError(f"{where} must be square, with a row and a column for every phase")
     return matrix

@@ -7,8 +7,9 @@ from typing import Any, cast
 from symqn.algebra.arithmetic import Expr, Value, substitute, symbols_of
 from symqn.algebra.kinds import Given, PerClass
 from symqn.algebra.parser import symbol_name
+from symqn.algebra.symbols import replacements_by_name
 from symqn.algebra.text import brief
-from symqn.algebra.values import located, to_value
+from symqn.algebra.values import located
 from symqn.errors import ModelError
 from symqn.model import measurements
 from symqn.model.description import (
@@ -16,9 +17,9 @@ from symqn.model.description import (
     FrozenMap,
     arguments,
     changed,
+    descriptions_in,
     expressions,
     is_list,
-    notes_in,
 )
 from symqn.model.flow import Flow
 from symqn.model.process import Process
@@ -190,7 +191,8 @@ class Network(Description):
             raise ModelError(
                 f"{brief(values)} must map symbols to values, as in subs(mu=2)"
             ) from None
-        replacements = replacements_for(self, given)
+        by_name = {symbol_name(str(getattr(key, "name", key))): x for key, x in given.items()}
+        replacements = replacements_by_name(by_name, self.symbols)
         if not replacements:
             return self
         shown = ", ".join(f"{symbol} = {brief(value)}" for symbol, value in replacements.items())
@@ -267,7 +269,8 @@ def _counter_taken() -> ModelError:
 
 def reading_notes(network: Network) -> Iterator[str]:
     """What a user should know of how the model was read."""
-    yield from notes_in(network)
+    for part in descriptions_in(network):
+        yield from part.notes
     yield from network._flow.notes
     if network.symbols.keys().isdisjoint("nK"):
         return
@@ -367,17 +370,6 @@ def symbol_named(network: Network | Process, key: object) -> Expr:
     if name not in network.symbols:
         raise unknown("symbol", name, network.symbols)
     return network.symbols[name]
-
-
-def replacements_for(network: Network, values: Mapping[Any, object]) -> dict[Expr, Value]:
-    """The network's symbols with their new values, in which names mean the network's symbols."""
-    replacements = {}
-    for key, given in values.items():
-        symbol = symbol_named(network, key)
-        value = to_value(given, symbol.name)
-        own = {s: network.symbols[s.name] for s in symbols_of(value) if s.name in network.symbols}
-        replacements[symbol] = substitute(value, own)
-    return replacements
 
 
 def _named_stations(stations: Any) -> dict[str, Station]:

@@ -11,9 +11,9 @@ from symqn.algebra.exact import exact_domain, lowest_terms
 from symqn.algebra.kinds import Given
 from symqn.algebra.linear import solve_linear
 from symqn.algebra.text import brief
-from symqn.algebra.values import integer, is_negative, nonnegative, positive, probability, to_value
+from symqn.algebra.values import integer, is_negative, nonnegative, positive, probability
 from symqn.errors import ModelError, UndefinedError
-from symqn.model.description import Description, listed
+from symqn.model.description import Description, listed, listed_rows
 from symqn.model.shares import check_sum, read_shares
 
 
@@ -206,6 +206,9 @@ class Coxian(Service):
     def _stages(self) -> Stages:
         return _in_series(self.rates, self.probabilities)
 
+    def _margins(self) -> list[Value]:
+        return [1 - onward for onward in self.probabilities]
+
 
 class PhaseType(Service):
     """Any network of stages. A job starts in stage i with probability `initial[i]`.
@@ -221,15 +224,9 @@ class PhaseType(Service):
     generator: tuple[tuple[Value, ...], ...]
 
     def __init__(self, initial: Iterable[Given], generator: Iterable[Any]) -> None:
-        if hasattr(generator, "tolist"):
-            rows = generator.tolist()
-        else:
-            rows = generator
         self._set(
             initial=self._shares(initial, "PhaseType: initial"),
-            generator=listed(
-                rows, lambda row, at: listed(row, to_value, at), "PhaseType: generator"
-            ),
+            generator=listed_rows(generator, "PhaseType: generator"),
         )
         check_sum(self.initial, "PhaseType: initial")
         _same_length("PhaseType", probabilities=self.initial, rows=self.generator)
@@ -275,6 +272,9 @@ class Geometric(Service):
     def _stages(self) -> Stages:
         """With one event a slot, the balance equations are those of an exponential stage."""
         return exponential(self.probability)
+
+    def _margins(self) -> list[Value]:
+        return [1 - self.probability]
 
     def _stretched(self, factor: Value) -> Service:
         return Geometric(self.probability / factor)

@@ -68,9 +68,7 @@ class Station(Description):
         """How many times faster than a single server the station works, with `jobs` present."""
         if self.is_delay:
             return Fraction(jobs)
-        if (
-            self.server_speeds is not None
-        ):  # which holds only while the first ones are the busy ones
+        if self.server_speeds is not None:  # right only while the first ones are the busy ones
             return sum(self.server_speeds[:jobs], Fraction(0))
         if self.speeds is None:
             if self.servers == 1:

@@ -49,10 +49,7 @@ class Unequal(Priority):
             yield after, WAITING, share
 
     def advance(self, local: Local, job: Job, stage: int | None) -> Outcomes:
-        if isinstance(job, Positioned):
-            i = job.position
-        else:
-            i = local.index(job)
+        i = self._position(local, job)
         entry = FREE if stage is None else (job[0], stage)
         return self._take_server((*local[:i], entry, *local[i + 1 :]))
 
@@ -70,7 +67,4 @@ class Unequal(Priority):
             return [(local, self.domain.one)]
         i, job_class = local.index(FREE), local[self.servers][0]
         rest = (*local[i + 1 : self.servers], *local[self.servers + 1 :])
-        return [
-            ((*local[:i], (job_class, stage), *rest), share)
-            for stage, share in self.phases[job_class].initial.items()
-        ]
+        return self._started(local[:i], job_class, rest)

@@ -18,7 +18,7 @@ from symqn.model.network import Network, classes_of
 from symqn.model.process import Process
 from symqn.oracle.estimates import Replications, replications, with_estimates
 from symqn.oracle.judging import is_rounding
-from symqn.runtime.names import fold, unknown
+from symqn.runtime.names import fold, respelled, unknown
 
 Claim = tuple[Key, Any]
 
@@ -375,10 +375,7 @@ class _Reader:
 
 
 def _known(name: Any, names: list[str], what: str) -> str:
-    if name in names:
-        alike = [name]
-    else:
-        alike = [known for known in names if fold(known) == fold(str(name))]
-    if len(alike) != 1:
+    known: str = respelled(str(name), names)
+    if known not in names:
         raise unknown(what, name, names)
-    return str(alike[0])
+    return known

@@ -17,6 +17,7 @@ from symqn.algebra.arithmetic import (
     symbols_of,
 )
 from symqn.algebra.balls import Balls, precision
+from symqn.algebra.domain import Rationals
 from symqn.algebra.kinds import Result
 from symqn.algebra.numerals import to_float
 from symqn.algebra.parser import exact_decimal
@@ -152,11 +153,9 @@ def judge(label: str, given: Any, exact: Result, tolerance: Tolerance) -> Check:
         else:
             beyond = None
         return Check(label, given, exact, False, math.inf, math.inf, 0, beyond)
-    size = abs(fmpq(*target.as_integer_ratio()))
-    error = abs(fmpq(*number.as_integer_ratio()) - fmpq(*target.as_integer_ratio()))
-    allowed = size * fmpq(*tolerance.rtol.as_integer_ratio()) + fmpq(
-        *tolerance.atol.as_integer_ratio()
-    )
+    convert = Rationals().convert
+    size, error = abs(convert(target)), abs(convert(number) - convert(target))
+    allowed = size * convert(tolerance.rtol) + convert(tolerance.atol)
     printed, places = printed_places(given), accepted_places(given, tolerance.places)
     ok = error <= allowed + (0 if places is None else _half_unit(places))
     ulps = read_fmpq(error / fmpq(2) ** (max(_floor_log(size, 2) if size else -1022, -1022) - 52))

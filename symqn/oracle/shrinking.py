@@ -50,10 +50,8 @@ def _steps(network: Network) -> Iterator[Step]:
         yield partial(network.replace, stations=[s for s in network.stations if s is not station])
     for name, workload in closed.items():
         yield partial(with_workload, name, think_time=0)
-        yield from (
-            partial(with_workload, name, population=n)
-            for n in _fewer(numeric(workload.closed_jobs))[:3]
-        )
+        for jobs in _fewer(numeric(workload.closed_jobs))[:3]:
+            yield partial(with_workload, name, population=jobs)
 
     def scaled(station: Station, servers: int) -> Network:
         """A lone queue with fewer servers, but the same load on each and the same room to wait."""
@@ -69,34 +67,23 @@ def _steps(network: Network) -> Iterator[Step]:
             rooms = (k for k in _fewer(numeric(station.capacity or 0)) if k >= station.servers)
             yield from (partial(with_station, station, capacity=k) for k in rooms)
             return  # the other steps would change the load
-        yield from (
-            partial(with_station, station, servers=c) for c in _fewer(numeric(station.servers))[:2]
-        )
+        for servers in _fewer(numeric(station.servers))[:2]:
+            yield partial(with_station, station, servers=servers)
         if isinstance(station.speeds, tuple):
-            yield from (
-                partial(with_station, station, speeds=station.speeds[:k])
-                for k in _fewer(len(station.speeds))
-            )
-        for name, demand in (
-            station.demand.items()
-            if isinstance(station.demand, Mapping)
-            else [("", station.demand)]
-        ):
-            for value in _shorter(demand):
-                yield partial(
-                    with_station,
-                    station,
-                    demand=value if not name else {**station.demand, name: value},
-                )
+            for length in _fewer(len(station.speeds)):
+                yield partial(with_station, station, speeds=station.speeds[:length])
+        if isinstance(station.demand, Mapping):
+            for name, demand in station.demand.items():
+                for value in _shorter(demand):
+                    yield partial(with_station, station, demand={**station.demand, name: value})
+        else:
+            for value in _shorter(station.demand):
+                yield partial(with_station, station, demand=value)
     for name, workload in closed.items():
-        yield from (
-            partial(with_workload, name, think_time=z)
-            for z in _shorter(cast(Fraction, workload.thinking))
-        )
-        yield from (
-            partial(with_workload, name, population=n)
-            for n in _fewer(numeric(workload.closed_jobs))[3:]
-        )
+        for time in _shorter(cast(Fraction, workload.thinking)):
+            yield partial(with_workload, name, think_time=time)
+        for jobs in _fewer(numeric(workload.closed_jobs))[3:]:
+            yield partial(with_workload, name, population=jobs)
 
 
 def _fewer(count: int) -> list[int]:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from symqn.algebra.numerals import to_float
 from symqn.algebra.text import brief
 from symqn.errors import ModelError, SymqnError
 from symqn.measures.keys import FormulaKey, Key
-from symqn.measures.models import Model
-from symqn.measures.solved import Solved, exactly_or_to
+from symqn.measures.models import Model, solved_exactly_or_to
+from symqn.measures.solved import Solved
 from symqn.model.network import Network, sole_workload, station_named, with_population
 from symqn.model.process import Process
 from symqn.oracle.auditing import FULL_DIGITS, Trial
@@ -253,7 +253,7 @@ def draw_distributions(
             "a distribution is drawn for one model; give single values instead of ranges"
         )
     _need_numbers(network, [])
-    measures = exactly_or_to(DIGITS, network)
+    measures = cast(Solved, solved_exactly_or_to(DIGITS, network))
     names = [station_named(network, name).name for name in stations or network.stations]
     lists = {name: _probabilities(measures, name, job_class) for name in names}
     ax = new_axes() if ax is None else ax

@@ -21,7 +21,7 @@ from symqn.errors import ModelError, SymqnError
 from symqn.measures.chain_view import ChainView
 from symqn.measures.finite_view import FiniteView
 from symqn.measures.keys import Key
-from symqn.measures.solved import exactly_or_to
+from symqn.measures.models import solved_exactly_or_to
 from symqn.model.network import Network
 from symqn.present.axes import (
     DIGITS,
@@ -123,7 +123,7 @@ def draw_time_of(network: Network, key: Key, options: Mapping[str, Any], ax: Any
     refuse_symbols(network.symbols)
     words = key.words.replace("distribution", "time")
     title = [key.station and f"at {key.station}", key.job_class and f"class {key.job_class}"]
-    time: Any = key.of(exactly_or_to(DIGITS, network))
+    time: Any = key.of(solved_exactly_or_to(DIGITS, network))
     return draw_time(time, options, ax, words, ", ".join(filter(None, title)))
 
 

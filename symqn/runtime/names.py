@@ -3,6 +3,7 @@
 import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from symqn.errors import ModelError
 
@@ -12,6 +13,14 @@ _MOST_LISTED = 12
 def fold(name: str) -> str:
     """The name without the differences of letter case and accent encoding."""
     return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def respelled(name: Any, known: Iterable[str]) -> Any:
+    """The known name that `name` spells, if need be in another letter case."""
+    if not isinstance(name, str) or name in known:
+        return name
+    alike = {choice for choice in known if fold(choice) == fold(name)}
+    return alike.pop() if len(alike) == 1 else name
 
 
 def checked_name(name: object, what: str) -> str:

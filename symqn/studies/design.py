@@ -27,6 +27,7 @@ from symqn.measures.models import AnySolved, Model, model_of, solve_model
 from symqn.model.network import Network, classes_of, symbol_named
 from symqn.studies.answers import Answer
 from symqn.studies.counts import counting_symbols, symbols_in_counts
+from symqn.studies.staffing import ends_of
 from symqn.studies.validity import margins
 
 _BITS = 2000  # two candidates whose measures agree this far count as equally good
@@ -262,13 +263,9 @@ def _holds(condition: Expr, symbol: Expr, x: Fraction) -> bool:
 
 
 def interval(between: Any) -> tuple[Fraction | None, Fraction | None]:
-    if between is None:
-        return None, None
-    if not isinstance(between, tuple | list) or len(between) != 2:
-        raise ModelError(f"between = {brief(between)} must be (low, high); None leaves an end open")
     low, high = (
         None if end is None or end in (math.inf, -math.inf) else to_value(end, "between")
-        for end in between
+        for end in ends_of(between)
     )
     if not all(end is None or isinstance(end, Fraction) for end in (low, high)) or (
         low is not None and high is not None and low > high

@@ -75,6 +75,15 @@ def fewest(
     return search.run(*search.ends(between))
 
 
+def ends_of(between: Any) -> tuple[Any, Any]:
+    """The two ends of a search's `between`, of which None is open."""
+    if between is None:
+        return None, None
+    if not isinstance(between, tuple | list) or len(between) != 2:
+        raise ModelError(f"between = {brief(between)} must be (low, high); None leaves an end open")
+    return between[0], between[1]
+
+
 def small_limits() -> dict[str, Any]:
     """The limits of a step of a search that may be in vain."""
     return {name: min(most, limit(name)) for name, most in _SMALL.items()}
@@ -109,11 +118,7 @@ class Search:
 
     @staticmethod
     def ends(between: Any) -> tuple[int, int | None]:
-        if between is not None and not (isinstance(between, tuple | list) and len(between) == 2):
-            raise ModelError(
-                f"between = {brief(between)} must be (low, high); None leaves an end open"
-            )
-        start, end = between or (None, None)
+        start, end = ends_of(between)
         low = 1 if start is None else integer(start, "the low end of between")
         return low, None if end is None else integer(end, "the high end of between", low)
 

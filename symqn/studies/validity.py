@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from itertools import product
-from typing import Any
 
 from symqn.algebra.arithmetic import Value, as_fraction_if_rational, numeric
 from symqn.algebra.state_formulas import Formula, combined, constant
 from symqn.measures.models import Model
-from symqn.model.description import Description, Rule, arguments, expressions
-from symqn.model.network import classes_of, flow_of
+from symqn.model.description import Rule, descriptions_in, expressions
+from symqn.model.network import flow_of
 from symqn.model.process import Process
-from symqn.model.service import Coxian, Geometric, Service
+from symqn.model.service import Service
 from symqn.model.shares import remainder
 from symqn.runtime.budget import require
 from symqn.solvers.obstacles import most_jobs
@@ -38,7 +37,9 @@ def margins(network: Model) -> Iterator[Value]:
         yield from workload.offered_rates()[:-1]
     for row in (flow_of(network).edges or {}).values():
         yield remainder(row.values())
-    yield from _of_distributions((network.stations, classes_of(network)))
+    for part in descriptions_in(network):
+        if isinstance(part, Service):
+            yield from part._margins()
 
 
 def _of_process(process: Process) -> Iterator[Value]:
@@ -50,7 +51,7 @@ def _of_process(process: Process) -> Iterator[Value]:
                 formulas += part.values()
             elif isinstance(part, Service):
                 yield from expressions(part, range(0))
-                yield from _of_distributions(part)
+                yield from part._margins()
         for formula in filter(None, formulas):
             yield from _in_every_state(process, combined("if", event.guard, formula, constant(0)))
         if process.discrete and event.intensity is not None:
@@ -77,18 +78,3 @@ def _in_every_state(process: Process, formula: Formula) -> Iterator[Value]:
     states = (dict(zip(spans, values, strict=True)) for values in product(*spans.values()))
     values = {formula.at({**process.symbols, **state}) for state in states}
     yield from map(as_fraction_if_rational, values)
-
-
-def _of_distributions(part: Any) -> Iterator[Value]:
-    """The margins of every distribution in a part of a model, be it of service or of arrivals."""
-    if isinstance(part, Coxian):
-        yield from (1 - probability for probability in part.probabilities)
-    elif isinstance(part, Geometric):
-        yield 1 - part.probability
-    elif isinstance(part, Service):
-        yield from part._margins()
-    elif isinstance(part, Description):
-        yield from _of_distributions(arguments(part))
-    elif isinstance(part, Mapping | tuple):
-        for inner in part.values() if isinstance(part, Mapping) else part:
-            yield from _of_distributions(inner)

@@ -10,8 +10,8 @@ from symqn.algebra.values import to_value
 from symqn.errors import ModelError
 from symqn.formats.disk import PathLike
 from symqn.formats.jmva.model import STATION_TAGS, Centre, JmvaModel, JobClass, Stored, WhatIf
-from symqn.formats.safe_xml import parse_xml, xml_text
-from symqn.runtime.names import checked_name, fold, unknown
+from symqn.formats.safe_xml import named, parse_xml, xml_text
+from symqn.runtime.names import fold, unknown
 
 _LAYOUT: dict[str, tuple[str, str]] = {  # each element's attributes, and its children
     "model": ("", "description parameters algparams whatif solutions"),
@@ -38,9 +38,8 @@ def read_jmva(path: PathLike) -> JmvaModel:
         element.get("refstation") for element in parameters.iterfind("referencestation/class")
     ]
     classes: dict[str, JobClass] = {}
-    for i, (name, element) in enumerate(
-        _named(_child(parameters, "classes"), ("closedclass", "openclass"), "class")
-    ):
+    listed = _named(_child(parameters, "classes"), ("closedclass", "openclass"), "class")
+    for i, (name, element) in enumerate(listed.items()):
         closed, where = element.tag == "closedclass", f"class {name!r}"
         size = _attribute(element, "population" if closed else "rate", where)
         priority = _attribute(element, "priority", where, "0")
@@ -48,7 +47,7 @@ def read_jmva(path: PathLike) -> JmvaModel:
         classes[name] = JobClass(closed, size, priority, reference)
     centres = {
         name: _centre(element, list(classes), f"station {name!r}")
-        for name, element in _named(_child(parameters, "stations"), STATION_TAGS, "station")
+        for name, element in _named(_child(parameters, "stations"), STATION_TAGS, "station").items()
     }
     what_ifs = [
         WhatIf(
@@ -115,21 +114,16 @@ def _child(element: Element, tag: str, where: str = "") -> Element:
     return found[0]
 
 
-def _named(parent: Element, tags: Sequence[str], what: str) -> Iterator[tuple[str, Element]]:
+def _named(parent: Element, tags: Sequence[str], what: str) -> dict[str, Element]:
     if not len(parent) or parent.get("number", str(len(parent))) != str(len(parent)):
         raise ModelError(
             f"<{parent.tag}> announces {parent.get('number', 'some')} and lists {len(parent)}; "
             "correct it"
         )
-    seen = set()
     for element in parent:
         if element.tag not in tags:
             raise unknown(f"kind of {what}", element.tag, tags)
-        name = checked_name(element.get("name"), what)
-        if name in seen:
-            raise ModelError(f"duplicate {what} name {name!r}; rename one")
-        seen.add(name)
-        yield name, element
+    return named(parent, what)
 
 
 def _value(text: str, where: str) -> Value:

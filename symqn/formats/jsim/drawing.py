@@ -21,11 +21,10 @@ from symqn.formats.jsim.elements import (
     decimal,
     kind,
     name_classes,
-    named,
     of_class,
     refused,
 )
-from symqn.formats.safe_xml import parse_xml, xml_text
+from symqn.formats.safe_xml import named, parse_xml, xml_text
 from symqn.model.network import Network, classes_of, flow_of
 from symqn.model.routing import Node
 from symqn.model.stations import Station

@@ -1,7 +1,7 @@
 """The elements of a JSIM file. A parameter is a Java object: a class, with a value or parts."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar, cast
 from xml.etree.ElementTree import Element
@@ -9,7 +9,6 @@ from xml.etree.ElementTree import Element
 from symqn.algebra.text import brief
 from symqn.algebra.values import probability, to_value
 from symqn.errors import ModelError
-from symqn.runtime.names import checked_name
 
 K = TypeVar("K")
 
@@ -83,15 +82,6 @@ def check_layout(root: Element) -> None:
         if strange:
             raise ModelError(f"{where} has the unknown {strange[0]}, which may change the model")
         pending += [(child, where) for child in element if child.tag in _LAYOUT]
-
-
-def named(elements: Iterable[Element], what: str) -> dict[str, Element]:
-    found: dict[str, Element] = {}
-    for element in elements:
-        if (name := checked_name(element.get("name"), what)) in found:
-            raise ModelError(f"duplicate {what} name {name!r}; rename one")
-        found[name] = element
-    return found
 
 
 def kind(parameter: Element) -> str:

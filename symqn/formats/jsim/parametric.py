@@ -17,7 +17,8 @@ from symqn.algebra.values import integer, located, positive, probability
 from symqn.errors import ModelError
 from symqn.formats.jsim.drawing import Change, Drawing
 from symqn.formats.jsim.drawn_times import adjustable_mean
-from symqn.formats.jsim.elements import decimal, kind, named, of_class
+from symqn.formats.jsim.elements import decimal, kind, of_class
+from symqn.formats.safe_xml import named
 from symqn.model.routing import Node
 from symqn.runtime.budget import require
 from symqn.runtime.names import fold, unknown

@@ -14,7 +14,7 @@ from symqn.errors import ModelError, SymqnError, UndefinedError
 from symqn.formats.jsim.drawing import Change, Drawing
 from symqn.formats.jsim.parametric import drawn_steps
 from symqn.measures.keys import Key
-from symqn.measures.solved import exactly_or_to
+from symqn.measures.models import solved_exactly_or_to
 from symqn.model.routing import Node
 from symqn.oracle.chance import judge_estimates
 from symqn.oracle.estimates import Interval
@@ -192,7 +192,7 @@ class _Definitions:
     def __init__(self, drawing: Drawing, doubles: bool) -> None:
         self.drawing = drawing
         network = as_doubles(drawing.network) if doubles else drawing.network
-        self._solved = exactly_or_to(JUDGING_DIGITS, network)
+        self._solved = solved_exactly_or_to(JUDGING_DIGITS, network)
 
     def of(self, request: Element) -> Value:
         drawing, measure = self.drawing, request.get("type", "")

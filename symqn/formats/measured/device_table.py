@@ -17,6 +17,7 @@ from symqn.runtime.names import fold, unknown
 
 _DELAY = re.compile(r"delay.*|is|inf|infinite.*|think.*|terminals?")
 _QUEUE = re.compile(r"queu.*|fcfs|fifo|ps|processor.sharing|lcfs.*|(single|multi).?server|li|-|")
+_THINKING = re.compile("think|terminal|users")
 _ANSWERS = {"yes|y|true|1|x": True, "no|n|false|0|-|": False}
 
 
@@ -54,9 +55,7 @@ class DeviceTable:
             if ERROR_VALUE.fullmatch(name):
                 raise ModelError(f"{row.place(self._names)} is an error value; name the device")
             why = titles.why_no_device(name) or titles.why_a_setting(name)
-            if why and not re.match(
-                "think|terminal|users", fold(name)
-            ):  # `_is_delay` sees to these
+            if why and not _THINKING.match(fold(name)):  # `_is_delay` sees to these
                 account.doubts.append(
                     f"{row.place(self._names)} is taken for a device, although it reads like "
                     f"{why}; remove its row if it is none"
@@ -159,7 +158,7 @@ class DeviceTable:
             if "type" not in fold(self._header.cells[column]) or "did you mean" in str(error):
                 raise error
             self._account.doubts.append(f"{error} (it is taken for a queue)")
-        elif not kind + answer and re.match("think|terminal|users", fold(row.cell(self._names))):
+        elif not kind + answer and _THINKING.match(fold(row.cell(self._names))):
             self._account.doubts.append(
                 f"{row.place(self._names)} is taken for a queue; "
                 "add a column kind to say whether it is a queue or a delay"
