@@ -65,11 +65,23 @@ def prepare_page(app, name, source):
     """Turn plain Markdown into what Sphinx needs, so that the pages hold no directives."""
     if name == root_doc:
         source[0] = with_navigation(source[0])
+    if name == "docs/api":
+        source[0] = re.sub(r"(?<!`)`([\w.]+)(\(\w*\))?`", link_to_docstring, source[0])
     if name == "notebooks/README":
         source[0] += toctree(re.findall(r"\]\((\S+\.ipynb)\)", source[0]))
     source[0] = re.sub(r"```(\w+) file=(\S+)\n", file_block, source[0])
     source[0] = source[0].replace("```python\n>>>", "```pycon\n>>>")
     source[0] = source[0].replace("\n\n```\n", "\n```\n\n")  # Only doctest needs that empty line.
+
+
+def link_to_docstring(match):
+    """A public name, or that of a solution's method, leads to its docstring."""
+    name = match[1]
+    if name.partition(".")[0] not in symqn.__all__:
+        if not hasattr(symqn.Solution, name):
+            return match[0]
+        name = f"Solution.{name}"
+    return f"{{py:obj}}`{match[0][1:-1]} <symqn.{name}>`"
 
 
 def with_navigation(contents):
