@@ -123,6 +123,18 @@ def escaped(match):
     return "\\" + match[0]
 
 
+def is_for_solvers(app, what, name, obj, skip, options):
+    """The parts of a model are described by their arguments. Their other members serve solvers."""
+    owner = getattr(symqn, app.env.current_document.autodoc_class or "", None)
+    if what == "module" or owner is None or not owner.__module__.startswith("symqn.model."):
+        return None
+    if owner in (symqn.Network, symqn.Process):
+        return not name.startswith(("from_", "replace", "subs", "symbols", "with_time"))
+    if owner is symqn.Stratified:
+        return skip or name in ("notes", "replace")
+    return True
+
+
 def mathml(node, display):
     """The browser typesets MathML by itself, so the site needs no script from elsewhere."""
     latex = re.sub(r"\\begin\{aligned\}(\[t\])?", r"\\begin{array}{rl}", node.astext())
@@ -157,6 +169,7 @@ def write_front_door(app, error):
 def setup(app):
     app.connect("source-read", prepare_page)
     app.connect("autodoc-process-docstring", escape_docstring)
+    app.connect("autodoc-skip-member", is_for_solvers)
     app.connect("build-finished", write_front_door)
     app.add_search_language(SearchWithQueueNames)
     app.add_html_math_renderer("mathml", (write_inline_math, None), (write_displayed_math, None))
