@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from symqn import testing
     from symqn.algebra.compaction import compact
     from symqn.api.checking import Audit, Verification, audit, verify
-    from symqn.api.lessons import Derivation, explain
+    from symqn.api.lessons import Derivation, explain, show
     from symqn.api.pictures import Diagram, diagram, plot
     from symqn.studies.conjectures import Conjecture, guess, light_traffic
     from symqn.studies.proofs import Proof, prove
@@ -113,6 +113,7 @@ __all__ = [
     "plot",
     "prove",
     "save",
+    "show",
     "solve",
     "sweep",
     "testing",
@@ -126,7 +127,7 @@ sys.meta_path.insert(0, MovedModules())
 _LATER = {
     "algebra.compaction": ("compact",),
     "api.checking": ("Audit", "Verification", "audit", "verify"),
-    "api.lessons": ("Derivation", "explain"),
+    "api.lessons": ("Derivation", "explain", "show"),
     "api.pictures": ("Diagram", "diagram", "plot"),
     "studies.conjectures": ("Conjecture", "guess", "light_traffic"),
     "studies.proofs": ("Proof", "prove"),

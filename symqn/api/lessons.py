@@ -1,6 +1,6 @@
 """`explain`, and the derivation that it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from math import prod
 from typing import Any, cast
@@ -13,6 +13,7 @@ from symqn.measures.chain_view import ChainView
 from symqn.measures.definitions import Measures
 from symqn.measures.finite_view import FiniteView
 from symqn.measures.infinite_view import InfiniteView
+from symqn.measures.keys import Key
 from symqn.measures.models import Model, solve_model, solved_exactly_or_to
 from symqn.measures.process_measures import ProcessMeasures
 from symqn.measures.solved import Solved
@@ -23,6 +24,7 @@ from symqn.present.derivation.networks import derive
 from symqn.present.derivation.notation import Block, Heading, Paragraph
 from symqn.present.derivation.process_steps import description, results
 from symqn.present.derivation.qbd_steps import qbd_steps
+from symqn.present.derivation.showing import shown_blocks
 from symqn.solvers.birth_death.rates import is_birth_death
 from symqn.solvers.registry import METHODS
 
@@ -104,6 +106,20 @@ def explain(
     return lesson(network, method)
 
 
+def show(values: Mapping[Any, Any] | None = None, /, **named: Any) -> Derivation:
+    """Named results, which Jupyter typesets: an equation for each, with its decimal.
+
+    A dict of dicts gives a table, with a row for each.
+
+    >>> import symqn as qn
+    >>> sol = qn.solve(qn.kendall("M/M/1", arrival_rate=1, service_rate=4))
+    >>> print(qn.show(L=sol.queue_length(), rho=sol.utilization()).text())
+      L = 1/3 = 0.333333
+      ρ = 1/4 = 0.25
+    """
+    return Derivation(shown_blocks({**(values or {}), **named}))
+
+
 def _chain_steps(chain: ChainView) -> list[Block]:
     if isinstance(chain, FiniteView):
         return chain_lesson(chain)
@@ -111,39 +127,43 @@ def _chain_steps(chain: ChainView) -> list[Block]:
     return [Heading(repr(chain)[1:-1]), *qbd_steps(chain.solvable())]
 
 
-def _process_lesson(measures: ProcessMeasures, digits: int | None) -> Derivation:
-    blocks = [*description(measures.process), *_working(measures), *results(measures)]
-    return Derivation(finished(blocks, digits, measures.digits))
-
-
-def _working(measures: ProcessMeasures) -> list[Block]:
-    """The steps between a process and its measures."""
+def _process_lesson(
+    measures: ProcessMeasures, digits: int | None, asked: Sequence[Key]
+) -> Derivation:
+    blocks: list[Block] = [Heading("The process"), *description(measures.process, {})]
+    chain = None
     if measures.method == "derived":
         from symqn.present.derivation.drift_steps import drift_steps
 
-        return list(drift_steps(measures, cast(Any, measures.analysis)))
-    try:
-        chain = markov_chain(measures.process, digits=measures.digits)
-        return _chain_steps(view_of(chain))
-    except SymqnError as error:
-        return [
-            Paragraph(
-                f"It is solved by the method {measures.method!r}. No chain is shown: {error}."
-            )
-        ]
+        blocks += drift_steps(measures, cast(Any, measures.analysis))
+    else:
+        try:
+            view = view_of(markov_chain(measures.process, digits=measures.digits))
+            blocks += _chain_steps(view)
+            chain = view.solvable() if isinstance(view, InfiniteView) else view
+        except SymqnError as error:
+            text = f"It is solved by the method {measures.method!r}. No chain is shown: {error}."
+            blocks.append(Paragraph(text))
+    blocks += results(measures, chain, asked)
+    return Derivation(finished(blocks, digits, measures.digits))
 
 
-def lesson(network: Model, method: str, digits: int | None = None) -> Derivation:
-    """The derivation of a model, with results of so many guaranteed digits if they are given."""
+def lesson(
+    network: Model, method: str, digits: int | None = None, asked: Sequence[Key] = ()
+) -> Derivation:
+    """The derivation of a model, with results of so many guaranteed digits if they are given.
+
+    It ends with the measures that are `asked` for, if any are.
+    """
     if digits is not None:  # the steps show six digits, however few the results have
         solved = solve_model(network, method, max(integer(digits, "digits", 1), DEFAULT_DIGITS))
     else:
         solved = solved_exactly_or_to(DEFAULT_DIGITS, network, method)
     if isinstance(solved, ProcessMeasures):
-        return _process_lesson(solved, digits)
+        return _process_lesson(solved, digits, asked)
     if method == "auto":
         solved = _easiest(solved)
-    title, *steps = derive(solved)
+    title, *steps = derive(solved, asked)
     if method not in ("auto", solved.method):
         steps.insert(0, Paragraph(f"For this model {solved.method} takes the place of {method}."))
     return Derivation(finished([title, *steps], digits, solved.digits))

@@ -2,10 +2,13 @@
 
 import click
 
+from symqn.algebra.values import to_value
 from symqn.api.exercises import handouts, variants
 from symqn.cli import options
 from symqn.cli.ranges import class_option, model_and_axes, over_option
-from symqn.formats.disk import make_folder, write_whole
+from symqn.formats.disk import make_folder, read_text, write_whole
+from symqn.formats.files import locate
+from symqn.model.process import Process
 from symqn.studies.points import axes_of, plan_for
 
 
@@ -36,10 +39,13 @@ def command(
     """
     model, axes, keys = model_and_axes(source, over, None, measures, job_class)
     axes_of(model, {name: values[:1] for name, values in axes.items()})  # checks the names
+    file, settings = "", {name: to_value(x, name) for name, x in source.settings.items()}
+    if isinstance(model, Process) and source.is_plain:  # or else its comments may not hold
+        file = read_text(locate(source.given["model"]))
 
     def files(digits: int | None) -> dict[str, str]:
         plan = plan_for(model, keys, "auto", digits)
-        return handouts(model, variants(model, axes, plan, count, seed), plan)
+        return handouts(model, variants(model, axes, plan, count, seed), plan, file, settings)
 
     for name, content in options.with_digits(files, digits).items():
         write_whole(make_folder(output) / name, content + "\n")

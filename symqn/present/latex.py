@@ -7,14 +7,13 @@ from fractions import Fraction
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.tex import decimal_tex, displayed, math_text
 from symqn.algebra.text import exact_tex
-from symqn.measures.asking import missing_scale
 from symqn.measures.chain_view import ChainView
 from symqn.measures.finite_view import FiniteView, first_equations
 from symqn.measures.solved import Solved
 from symqn.present.cells import Cell, Sheet
 from symqn.present.report import headline, station_label
 from symqn.present.selection import Selection
-from symqn.present.textbook import has_textbook_table, table_of
+from symqn.present.textbook import has_textbook_table, lacking, table_of
 
 _MOST_EQUATIONS = 12
 PAGE = 66  # digits across the text of LaTeX's article class
@@ -96,11 +95,9 @@ def _footer(measures: Solved, table: Sheet) -> Iterator[str]:
             yield lead + math_text(f" {first}")
             formula = [*map(math_text, rest), *formula]
         yield from (rf"\qquad\qquad {line}" for line in formula)
-    if measures.network.measured:
-        yield from prose(f"No throughputs or times: {missing_scale(measures.network)}.")
     for i, condition in enumerate(measures.conditions):
         yield math_text("and " if i else "Stable if ") + exact_tex(condition)
-    for note in measures.notes:
+    for note in (*lacking(measures), *measures.notes):
         yield from prose(note)
 
 

@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from symqn.algebra.text import exact_text
-from symqn.measures.asking import missing_scale
 from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
 from symqn.model.network import classes_of
@@ -14,7 +13,7 @@ from symqn.present.cells import Cell
 from symqn.present.grid import grid, width_of
 from symqn.present.report import headline, station_label
 from symqn.present.selection import Selection
-from symqn.present.textbook import table_of
+from symqn.present.textbook import lacking, table_of
 
 _BOND = "\0"  # a space at which no line ends
 _TOO_LONG = "(too long to show here; --format json has it whole)"
@@ -45,8 +44,7 @@ def table_text(measures: Solved, marginals: Sequence[str] = ()) -> str:
 
 def remarks(measures: Solved) -> Iterator[str]:
     """What a reader of the results must know."""
-    if measures.network.measured:
-        yield f"No throughputs or times: {missing_scale(measures.network)}."
+    yield from lacking(measures)
     if measures.conditions:
         yield f"Stable if {' and '.join(map(exact_text, measures.conditions))}"
     yield from measures.notes

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from symqn.algebra.kinds import Result
 from symqn.errors import UndefinedError
+from symqn.measures.asking import missing_scale
 from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
 from symqn.model.network import Network, classes_of
@@ -51,6 +52,12 @@ def table_of(measures: Solved, marginals: Sequence[str] = (), whole: bool = Fals
     shorthand = Shorthand(measures.network)
     cells = {key: shown(shorthand(x)) for key, x in values.items()}
     return Sheet(cells, shorthand.where([own.exact for own in cells.values()]))
+
+
+def lacking(measures: Solved) -> Iterator[str]:
+    """Why the table of a network that comes from measurements lacks some rows."""
+    if measures.network.measured:
+        yield f"No throughputs or times: {missing_scale(measures.network)}."
 
 
 def all_results(measures: Solved, marginals: Sequence[str] = ()) -> Iterator[tuple[Key, Result]]:

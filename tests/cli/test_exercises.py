@@ -30,7 +30,7 @@ def test_the_key_has_the_textbooks_answers_and_the_sheet_none(tmp_path):
         rho = F(row["lambda"]) / (2 * F(row["mu"]))
         assert rho < 1 and F(row["exact"]) == 2 * rho / (1 - rho**2)
         assert given == {name: row[name] for name in ("exercise", "lambda", "mu")}
-        assert f"arrival rate {row['lambda']}." in files["exercises.md"]
+        assert f"arrive at the rate ${row['lambda']}$." in files["exercises.md"]
     assert "=" not in files["exercises.md"]
     assert files["key.md"].count("The cut equations") == files["key.tex"].count("Solution") == 4
 
@@ -59,8 +59,36 @@ def test_too_few_stable_variants_write_nothing(tmp_path):
 def test_a_process_is_stated_with_its_measure(tmp_path):
     ranges = ["--set", "lambda=1,mu=2", "--over", "N=2,5"]
     files = written(tmp_path, "n-policy", *ranges, "-m", "L", "--count", "2")
-    assert "L = mean(n)" in files["exercises.md"]
+    sheet = files["exercises.md"]
+    assert r"Poisson stream of rate $\lambda$" in sheet and "symqn" not in sheet
+    assert r"Take $\lambda = 1$, $\mu = 2$ and $N = 5$." in sheet
+    assert r"(jobs, with the one in service)" in sheet
+    assert r"Find: $L$ = $\text{mean}(n)$." in sheet
     assert {row["N"]: row["exact"] for row in rows(files["key.csv"])} == {"2": "3/2", "5": "3"}
+
+
+def test_a_story_is_left_out_where_an_option_changes_the_model(tmp_path):
+    ranges = ["--set", "lambda=1,N=2", "--over", "m=0.5,0.25", "--dist", "serve=Erlang(2, m)"]
+    sheet = written(tmp_path, "n-policy", *ranges, "-m", "L", "--count", "1")["exercises.md"]
+    assert "Erlang" in sheet and "exponential" not in sheet
+
+
+def test_a_fraction_that_is_too_long_to_write_is_not_taken_for_tidy(tmp_path):
+    ranges = ["--set", "mu=1", "--over", "lambda=1/3,100003/700001"]
+    files = written(tmp_path, "M/M/1/5", *ranges, "-m", "loss", "--count", "1")
+    assert [row["lambda"] for row in rows(files["key.csv"])] == ["1/3"]
+
+
+def test_an_open_network_is_stated_in_a_table_and_worked_to_what_is_asked(tmp_path):
+    stations = [qn.Queue("a", rate="mu"), qn.Queue("b", rate=4)]
+    routing = {"a": {"b": "1/3"}, "b": "a"}
+    qn.save(qn.Network(stations, qn.Open(2), routing), tmp_path / "model.toml")
+    asked = ["--over", "mu=5,3", "-m", "response_time:a", "--count", "1"]
+    files = written(tmp_path / "out", str(tmp_path / "model.toml"), *asked)
+    assert "Jobs enter at a." in files["exercises.md"]
+    assert "| from | to a | to b | out |" in files["exercises.md"]
+    assert r"| a | $0$ | $\frac{1}{3}$ | $\frac{2}{3}$ |" in files["exercises.md"]
+    assert r"= \frac{1.5}{3} = 0.5" in files["key.md"]  # M/M/1 with 3 visits a second, of 5
 
 
 def with_odd_name(folder):

@@ -50,6 +50,6 @@ def test_a_station_may_have_such_a_letter_as_its_name():
 
 
 def test_a_derivation_ends_in_erlangs_formulas():
-    assert "P(2) / (1 - r) = (9/56) / (1 - 0.75) = 9/14" in qn.explain(MMC.subs(c=2)).text()
+    assert "P(2) / (1 - r) = (9/56) / (1 - 3/4) = 9/14" in qn.explain(MMC.subs(c=2)).text()
     lines = qn.kendall("M/M/3/3", arrival_rate=3, service_rate=2)
     assert "loss = P(3) = 9/67" in qn.explain(lines).text()

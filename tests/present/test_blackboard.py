@@ -86,14 +86,14 @@ def test_the_method_shown_is_the_one_asked_for(name, method):
 
 def test_one_queue_goes_from_its_diagram_to_the_wait():
     steps = [
-        "(0) <====> (1)",
-        "lambda × P(0) = mu × P(1)",
-        "rho = lambda/mu",
-        "w(n) = rho^n",
-        "= 1/(1 - rho)",
-        "P(n) = w(n) / G = rho^n*(1 - rho)",
-        "= rho/(1 - rho)",
-        "= rho/(mu*(1 - rho))",
+        "(0) <=> (1)",
+        "λ × P(0) = μ × P(1)",
+        "ρ = λ/μ",
+        "w(n) = ρ^n",
+        "= 1/(1 - ρ)",
+        "P(n) = w(n) / G = ρ^n*(1 - ρ)",
+        "= ρ/(1 - ρ)",
+        "= ρ/(μ*(1 - ρ))",
     ]
     assert re.search(".*".join(map(re.escape, steps)), lesson("mm1", "auto").text(), re.DOTALL)
 

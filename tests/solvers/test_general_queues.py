@@ -284,10 +284,10 @@ def test_what_no_formula_covers_is_refused(network):
             queue(qn.Open("1/2"), service=qn.Deterministic(1)),
             "W[q] = W[0] / (1 - ρ) = 0.25 / (1 - 0.5)",
         ),
-        (ranked("1/4", rate=1, discipline="priority"), "0.5 / ((1 - 0.25) × (1 - 0.5)) = 4/3"),
+        (ranked("1/4", rate=1, discipline="priority"), "(1/2) / ((1 - 1/4) × (1 - 1/2)) = 4/3"),
         (
             ranked("1/4", rate=1, discipline="priority-pr"),
-            "0.5 / ((1 - 0.25) × (1 - 0.5)) + 0.25 × 1 / (1 - 0.25)",
+            "(1/2) / ((1 - 1/4) × (1 - 1/2)) + (1/4 × 1) / (1 - 1/4)",
         ),
         (queue(qn.Open(arrivals=qn.Erlang(2, mean="8/3")), rate=1), "C = σ = 0.25"),
         (queue(qn.Open(arrivals=qn.Deterministic(2)), rate=1), "C = σ = 0.203188"),

@@ -114,7 +114,7 @@ def test_a_plot_draws_the_exact_values():
 def test_the_diagram_and_the_derivation_show_the_events():
     assert "rate min(n, c)·μ" in qn.diagram(QUEUE).dot
     text = qn.explain(QUEUE.subs({"lambda": 1, "mu": 2, "K": 2, "c": 1})).text()
-    assert "n becomes n + 1" in text
+    assert "n ← n + 1" in text
     assert "W = L/rate(arrive) = 2/3" in text
 
 

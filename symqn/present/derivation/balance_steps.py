@@ -1,26 +1,35 @@
 """A chain's balance equations and their solution, written out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
 
 from symqn.algebra.arithmetic import ZERO, Value
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.kinds import Result
 from symqn.chains.graph import closed_classes
-from symqn.chains.labels import start_label, state_label
+from symqn.chains.labels import start_label
 from symqn.chains.rules import State
 from symqn.errors import UndefinedError
 from symqn.measures.finite_view import FiniteView
 from symqn.present.cells import cell
-from symqn.present.derivation.context import MOST_ROWS, table, terms
+from symqn.present.derivation.context import MOST_ROWS, table
 from symqn.present.derivation.notation import (
     Block,
     Equation,
+    G,
     Heading,
     Math,
     Paragraph,
+    chance,
+    in_one_line,
     letter,
     number,
+    state_name,
+    summation,
+    terms,
+    times,
     words,
+    worked,
 )
 from symqn.present.solution_text import cell_text
 
@@ -30,7 +39,7 @@ def chain_lesson(chain: FiniteView) -> list[Block]:
     moves = table(
         [words("from"), words("to"), words("probability" if chain.discrete else "rate")],
         list(chain.rates.items()),
-        lambda move: [*(words(state_label(state)) for state in move[0]), number(move[1])],
+        lambda move: [*map(state_name, move[0]), number(move[1])],
     )
     flow = "the probability of that step" if chain.discrete else "the rate of that move"
     return [
@@ -48,14 +57,11 @@ def chain_lesson(chain: FiniteView) -> list[Block]:
 def balance_equations(
     states: Sequence[State], rates: Mapping[tuple[State, State], Value]
 ) -> Iterator[Block]:
-    def chance(state: State) -> Math:
-        return letter("P")(words(state_label(state)))
-
     for state in states[:MOST_ROWS]:
         out = sum((rate for (origin, _), rate in rates.items() if origin == state), ZERO)
         inflow = [(origin, rate) for (origin, target), rate in rates.items() if target == state]
-        into = terms(inflow, lambda flow: number(flow[1]) * chance(flow[0]))
-        yield Equation([number(lowest_terms(out)) * chance(state), into])
+        into = terms(inflow, lambda flow: times(flow[1], chance(flow[0])))
+        yield Equation(in_one_line([times(lowest_terms(out), chance(state)), into]))
     if len(states) > MOST_ROWS:
         yield Paragraph(f"And {len(states) - MOST_ROWS:,} more.")
 
@@ -79,12 +85,23 @@ def balance_steps(chain: FiniteView) -> Iterator[Block]:
             return words(cell_text(cell(p, chain.digits)))
         return number(p, 80)
 
-    yield Paragraph("With the probabilities summing to 1, the solution is")
-    yield table(
-        [words("state"), letter("P")],
-        chain.states,
-        lambda state: [words(state_label(state)), shown(law[state])],
+    first: Any = law[chain.states[0]]
+    if chain.digits or first == 0:
+        yield Paragraph("With the probabilities summing to 1, the solution is")
+        header = [words("state"), letter("P")]
+        yield table(header, chain.states, lambda x: [state_name(x), shown(law[x])])
+        return
+    yield Paragraph(
+        "The equations fix only the ratios. So give the first state the weight w = 1, and solve them "
+        "for the other weights. With the probabilities summing to 1, P = w/G for their sum G."
     )
+
+    def row(state: State) -> list[Math]:
+        weight = lowest_terms(cast(Value, law[state] / first))
+        return [state_name(state), shown(weight), shown(law[state])]
+
+    yield table([words("state"), letter("w"), letter("P")], chain.states, row)
+    yield worked(G, summation("s", letter("w")("s")), result=lowest_terms(1 / first))
 
 
 def _closed_class_count(chain: FiniteView) -> int:

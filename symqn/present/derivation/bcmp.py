@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from symqn.algebra.arithmetic import numeric
 from symqn.model.stations import Station
 from symqn.present.derivation.classes import ClassConstants
-from symqn.present.derivation.context import DerivationContext, terms
+from symqn.present.derivation.context import DerivationContext
 from symqn.present.derivation.notation import (
     Block,
     Equation,
@@ -19,6 +19,7 @@ from symqn.present.derivation.notation import (
     number,
     provided,
     summation,
+    terms,
     total,
     worked,
 )
@@ -30,8 +31,8 @@ def product_form_steps(context: DerivationContext) -> Iterator[Block]:
     if opened:
         yield Heading("Jackson's equations")
         yield Paragraph(
-            "The open load ρ of a station is the arrival rate λ times the demand. It must stay "
-            "below the station's top speed."
+            "The open load ρ of a station is the arrival rate λ times the demand. At a queue it "
+            "must stay below the top speed, which for c servers is c."
         )
         for station in context.stations:
             formula = total(
@@ -48,10 +49,12 @@ def product_form_steps(context: DerivationContext) -> Iterator[Block]:
     if analysis.chains:
         yield from ClassConstants(context, bool(opened)).steps()
     yield Heading("Measures")
+    yield context.legend()
     if not analysis.chains:
         yield Paragraph(
-            "Each station behaves as if it stood alone, with Poisson arrivals. The throughput X "
-            "is the arrival rate."
+            "Here X is the arrival rate. By Jackson's theorem each station behaves as if it stood "
+            "alone, with Poisson arrivals. So a single server has the formulas of M/M/1, c servers "
+            "have those of M/M/c, and at a delay every job is in service."
         )
         for station in context.stations:
             if station.servers != 1:
@@ -72,7 +75,7 @@ def _queue_with_classes(context: DerivationContext, station: Station, job_class:
     analysis = context.analysis
     tag = context.tag(job_class)
     chain = context.loads.chain_of[job_class]
-    name = context.jobs(station, tag)
+    name = context.jobs(station.name, tag)
     result = context.measures.queue_length(station.name, job_class=tag)
     if analysis.centres[station].inverse_slope is not None or context.loads.is_empty(chain):
         return worked(name, result=result)
@@ -98,7 +101,7 @@ def _by_arrival_theorem(context: DerivationContext, station: Station, job_class:
     analysis = context.analysis
     tag = context.tag(job_class)
     chain = context.loads.chain_of[job_class]
-    name, near = context.jobs(station, tag), analysis.with_slope(station)
+    name, near = context.jobs(station.name, tag), analysis.with_slope(station)
     result = context.measures.queue_length(station.name, job_class=tag)
     if station.speeds is not None:
         return worked(name, result=result)
@@ -108,7 +111,7 @@ def _by_arrival_theorem(context: DerivationContext, station: Station, job_class:
         rate, others = letter("X", context.tag(chain[0])), N - letter("1", chain[0])
         stretch = near.fewer[c] / analysis.base.fewer[c]
     one, demand = number(1), context.loads.demands[station.name, job_class]
-    formula = rate * letter("D", station.name, tag) * (one + context.jobs(station)(others))
+    formula = rate * letter("D", station.name, tag) * (one + context.jobs(station.name)(others))
     found = number(analysis.export(stretch - 1))
     filled = number(context.chain_rate(job_class)) * number(demand) * (one + found)
     return worked(name, formula, filled, result=result)
@@ -159,4 +162,4 @@ def _open_queue(context: DerivationContext, station: Station, job_class: str) ->
             number(1) + number(waiting) / (number(station.servers) - number(load))
         )
     length = context.measures.queue_length(station.name, job_class=tag)
-    return worked(context.jobs(station, tag), formula, filled, result=length)
+    return worked(context.jobs(station.name, tag), formula, filled, result=length)

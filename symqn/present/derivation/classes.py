@@ -122,7 +122,7 @@ class ClassConstants:
 
     def _mva(self) -> Iterator[Block]:
         analysis, context = self.analysis, self.context
-        r, q, x = letter("R", "i", "c"), letter("Q", "i"), letter("X", "c")
+        r, q, x = context.stay("i", "c"), context.jobs("i"), letter("X", "c")
         yield Paragraph(
             "In mean value analysis, an arriving job of class c sees the queues of the population "
             "n - 1[c]. So each population follows from those before it, starting with none. With "
@@ -163,8 +163,11 @@ class ClassConstants:
                 ),
             ]
 
-        header = [_n, *(letter("R", s.name, tag) for _, tag in chains for s in queues)]
-        header += [*(letter("X", tag) for _, tag in chains), *(letter("Q", s.name) for s in queues)]
+        header = [_n, *(context.stay(s.name, tag) for _, tag in chains for s in queues)]
+        header += [
+            *(letter("X", tag) for _, tag in chains),
+            *(context.jobs(s.name) for s in queues),
+        ]
         yield table(header, points, row)
         if len(queues) < len(analysis.fixed_rate):
             yield Paragraph("The table follows the first three queues.")

@@ -7,13 +7,7 @@ from typing import Any
 
 from symqn.algebra.arithmetic import as_fraction_if_rational
 from symqn.algorithms.cycles import cycle_index
-from symqn.present.derivation.context import (
-    MOST_COLUMNS,
-    DerivationContext,
-    cell_width,
-    table,
-    terms,
-)
+from symqn.present.derivation.context import MOST_COLUMNS, DerivationContext, cell_width, table
 from symqn.present.derivation.notation import (
     DOTS,
     Block,
@@ -26,6 +20,7 @@ from symqn.present.derivation.notation import (
     letter,
     number,
     summation,
+    terms,
     words,
     worked,
 )
@@ -76,14 +71,16 @@ class Constants:
     def _buzen(self) -> Iterator[Block]:
         yield Heading("Buzen's table")
         yield Paragraph(
-            "g(n, m) is the normalizing constant of n jobs in the first m stations. A single "
-            "server adds"
+            "A state's weight is the product of each station's D^k, for the k jobs there. Its "
+            "probability is that weight over G(N), the sum of the weights of all states of N jobs. "
+            "Let g(n, m) be that sum for n jobs in the first m stations, so that g(0, m) = 1. At a "
+            "single server m, either there is no job, or one can be taken out as a factor:"
         )
         g = letter("g")
         yield Equation([g("n", "m"), g("n", "m-1") + letter("D", "m") * g("n-1", "m")])
         if not all(map(self.factors.is_fixed_rate, self.factors.copies)):
             yield Paragraph(
-                "and any other station, with f(k) = D^k over the product of its first k speeds "
+                "Any other station, with f(k) = D^k over the product of its first k speeds "
                 "(k! for a delay), adds"
             )
             yield Equation([g("n", "m"), summation("k", letter("f", "m")("k") * g("n-k", "m-1"))])
@@ -102,7 +99,7 @@ class Constants:
             range(self.top + 1),
             row,
         )
-        yield Paragraph("G(n) is g(n, m) of the last station.")
+        yield Paragraph("Each column m is filled from the top down, and the last one is G(n).")
 
     def _polya(self) -> Iterator[Block]:
         yield Heading("Power sums and the cycle index")
@@ -177,21 +174,30 @@ class Constants:
         yield Paragraph("The last row is G.")
 
     def _mva(self) -> Iterator[Block]:
+        context, x = self.context, letter("X")
+        r, q = context.stay("i"), context.jobs("i")
+        demand = letter("D", None if context.is_textbook else "i")
         yield Heading("Mean value analysis")
         yield Paragraph(
-            "An arriving job sees the network as it is with one job fewer. With Z the think time "
-            "and delays,"
+            f"With n jobs, let {r.text} be a job's time at a queue in a round, {q.text} the mean "
+            "number of jobs there, and X the throughput. An arriving job finds the network as it "
+            "is with one job fewer, and stays for the services of those it finds and its own. "
+            "Little's law gives the other two equations, in which Z is the think time and the "
+            f"delays. Start from {q.text}(0) = 0, and add one job at a time."
         )
-        r, q, x = letter("R", "i"), letter("Q", "i"), letter("X")
-        yield Equation([r("n"), letter("D", "i") * (number(1) + q("n-1"))])
-        yield Equation([x("n"), letter("n") / (letter("Z") + summation("i", r("n")))])
+        yield Equation([r("n"), demand * (number(1) + q("n-1"))])
+        yield Equation([x("n"), letter("n") / (letter("Z") + context.over_stations(r("n")))])
         yield Equation([q("n"), x("n") * r("n")])
         names, stream = MeanValues(self.factors, self.top).steps()
         if not all(map(self.factors.is_fixed_rate, names)):
             yield Paragraph(
-                "At a load-dependent station R comes from the whole distribution with one job "
-                "fewer."
+                "A station whose speed s(k) depends on its k jobs, such as one with several "
+                "servers, needs its whole distribution with one job fewer:"
             )
+            k, p = letter("k"), letter("P", "i")
+            before = demand / letter("s")(k) * p("k-1", "n-1")
+            yield Equation([r("n"), summation("k", k * before)])
+            yield Equation([p(k, "n"), x("n") * before])
         steps, shown = list(stream), list(enumerate(names))[:3]
 
         def row(n: int) -> list[Math]:
@@ -203,8 +209,8 @@ class Constants:
                 *(self._unscaled(lengths[i], 0) for i, _ in shown),
             ]
 
-        header = [letter("n"), *(letter("R", name) for _, name in shown), x]
-        header += [letter("Q", name) for _, name in shown]
+        header = [letter("n"), *(context.stay(name) for _, name in shown), x]
+        header += [context.jobs(name) for _, name in shown]
         yield table(header, range(1, self.top + 1), row)
         remark = "The table follows the first three queues. " if len(names) > 3 else ""
         yield Paragraph(f"{remark}G(n) = G(n-1) / X(n) then gives")

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 from symqn.algebra.arithmetic import Value
-from symqn.algebra.text import brief
+from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
 from symqn.model.network import flow_of, station_named
-from symqn.model.stations import Station, for_class
+from symqn.model.stations import Station
 from symqn.present.derivation.notation import (
     DOTS,
     Block,
@@ -17,14 +17,17 @@ from symqn.present.derivation.notation import (
     Paragraph,
     Table,
     abridged,
+    greek,
     letter,
     number,
     summation,
-    total,
+    terms,
+    times,
     words,
     worked,
     written,
 )
+from symqn.present.derivation.statement import statement
 from symqn.present.report import headline
 from symqn.present.textbook import is_textbook_queue
 from symqn.runtime.memo import memo
@@ -33,8 +36,8 @@ from symqn.solvers.one_class.product_form import ClosedAnalysis
 MOST_STATIONS = 8
 MOST_ROWS = 12
 MOST_COLUMNS = 7
-MOST_TERMS = 6
 _MOST_CLASSES = 4
+_PER_VISIT = ("throughput", "response_time", "waiting_time", "waiting_jobs")
 
 
 def table(
@@ -50,10 +53,6 @@ def cell_width(columns: int) -> int:
     return 160 if columns <= 4 else 70
 
 
-def terms(items: Sequence[Any], term: Callable[[Any], Math]) -> Math:
-    return total(DOTS if item is None else term(item) for item in abridged(items, MOST_TERMS))
-
-
 class DerivationContext:
     def __init__(self, measures: Solved) -> None:
         self.measures, self.network = measures, measures.network
@@ -63,17 +62,20 @@ class DerivationContext:
         self.classes = list(self.loads.classes)[:_MOST_CLASSES]
         self.is_textbook = is_textbook_queue(self.network)
 
-    def jobs(self, station: Station, tag: str | None = None) -> Math:
+    def jobs(self, station: str, tag: str | None = None) -> Math:
         """The letter of the mean number of jobs: L for a single queue, and Q in a network."""
         if self.is_textbook:
             return letter("L", tag)
-        return letter("Q", station.name, tag)
+        return letter("Q", station, tag)
 
-    def stay(self, station: Station, tag: str | None = None) -> Math:
+    def stay(self, station: str, tag: str | None = None) -> Math:
         """The letter of the mean time at a station: W for a single queue, and R in a network."""
         if self.is_textbook:
             return letter("W", tag)
-        return letter("R", station.name, tag)
+        return letter("R", station, tag)
+
+    def over_stations(self, term: Math) -> Math:
+        return term if self.is_textbook else summation("i", term)
 
     def tag(self, job_class: str) -> str | None:
         """The class as measures and subscripts take it."""
@@ -90,21 +92,13 @@ class DerivationContext:
         return number(domain.export(element), longest)
 
     def opening(self) -> Iterator[Block]:
-        yield Heading(headline(self.measures))
-        if len(self.loads.classes) > 1:
-            for name in self.classes:
-                text = f"Class {name}: {self.loads.classes[name].describe()}."
-                yield Paragraph(text, [words(name)])
-        alone = len(self.network.stations) == 1
-        if not alone or _kind(self.network.stations[0], alone) != "queue":  # which says nothing
-            yield table(
-                [words("station"), words("kind")],
-                self.network.stations,
-                lambda s: [words(s.name), words(_kind(s, alone))],
-            )
-        if len(self.stations) < len(self.network.stations) or len(self.classes) < len(
-            self.loads.classes
-        ):
+        if self.is_textbook:
+            yield Heading(f"A single queue (method: {self.measures.method})")
+        else:
+            yield Heading(greek(headline(self.measures)))
+        if len(self.network.stations) <= MOST_STATIONS and len(self.loads.classes) <= _MOST_CLASSES:
+            yield from statement(self.network)
+        else:
             yield Paragraph(
                 f"Only the first {MOST_STATIONS} stations and {_MOST_CLASSES} classes are written "
                 "out."
@@ -114,9 +108,17 @@ class DerivationContext:
                 "Each copy is a station of its own: a step or a sum over the stations is done for "
                 "every copy, and a station's values are those of one."
             )
-        yield from map(Paragraph, self.measures.notes)
+        yield from (Paragraph(greek(note)) for note in self.measures.notes)
         if flow_of(self.network).edges is not None:
             yield from self._traffic()
+
+    def legend(self) -> Paragraph:
+        """What the letters of the measures stand for."""
+        jobs = "L" if self.is_textbook else "Q"
+        return Paragraph(
+            f"X is the throughput. At a station, U is the utilization and {jobs} the mean number "
+            "of jobs, in service or waiting."
+        )
 
     def demands(self) -> Iterator[Block]:
         yield Heading("Demands")
@@ -150,10 +152,9 @@ class DerivationContext:
                 if node in row:
                     share = row[node] * station_named(self.network, origin).copies
                     visits = letter("V", origin, self.tag(origin_class))
-                    parts.append(visits if share == 1 else number(share) * visits)
+                    parts.append(times(share, visits))
             own = letter("V", station.name, self.tag(name))
-            left = own if station.copies == 1 else number(station.copies) * own
-            yield Equation([left, terms(parts, lambda part: part)])
+            yield Equation([times(station.copies, own), terms(parts, lambda part: part)])
         references = [
             letter("V", flow.sources(chain)[0][0], self.tag(chain[0]))
             for chain in self.loads.chains
@@ -201,7 +202,7 @@ class DerivationContext:
     def at_delay(self, station: Station, job_class: str) -> Equation:
         at = (station.name, self.tag(job_class))
         length = self.measures.queue_length(station.name, job_class=at[1])
-        return worked(self.jobs(station, at[1]), letter("U", *at), result=length)
+        return worked(self.jobs(station.name, at[1]), letter("U", *at), result=length)
 
     def mean_of_marginal(self, station: Station, job_class: str | None = None) -> Equation:
         marginal = self.measures.marginal(station.name, job_class=job_class)
@@ -211,7 +212,7 @@ class DerivationContext:
         else:
             values = []
         result = self.measures.queue_length(station.name, job_class=job_class)
-        return worked(self.jobs(station, job_class), formula, *values, result=result)
+        return worked(self.jobs(station.name, job_class), formula, *values, result=result)
 
     def times(self) -> Iterator[Block]:
         if self.network.measured:
@@ -222,11 +223,14 @@ class DerivationContext:
         rates = {c: self.analysis.export(self.analysis.admitted(self.tag(c))) for c in self.classes}
         if all(rate == 0 for rate in rates.values()):
             return
-        yield Heading("Times")
         known = self.measures.method == "mva" and type(self.analysis) is ClosedAnalysis
+        if known and self.is_textbook:
+            return
+        yield Heading("Times")
         text = "A job's residence time R at a station is its time there over all its visits."
         if not known:
             text += " By Little's law it is Q / X."
+        text += " Their sum is the response time."
         if self.is_textbook:
             text = "Little's law gives the mean response time W."
         yield Paragraph(text)
@@ -238,38 +242,44 @@ class DerivationContext:
                 for station in self.stations:
                     time = self.measures.residence_time(station.name, job_class=tag)
                     length = self.measures.queue_length(station.name, job_class=tag)
-                    little = self.jobs(station, tag) / letter("X", tag)
+                    little = self.jobs(station.name, tag) / letter("X", tag)
                     filled = number(length) / number(rate)
-                    yield worked(self.stay(station, tag), little, filled, result=time)
+                    yield worked(self.stay(station.name, tag), little, filled, result=time)
             if self.is_textbook:
                 continue
 
             def part(station: Station, tag: str | None = tag) -> Math:
                 time = number(self.measures.residence_time(station.name, job_class=tag))
-                return time if station.copies == 1 else number(station.copies) * time
+                return times(station.copies, time)
 
             whole = summation("i", letter("R", "i", tag))
             time = self.measures.response_time(job_class=tag)
             yield worked(letter("R", tag), whole, terms(self.network.stations, part), result=time)
 
-
-def _kind(station: Station, alone: bool) -> str:
-    queue = "queue" if station.speeds is None else "load-dependent queue"
-    parts = ["delay" if station.is_delay else queue]
-    parts += [
-        f"{brief(count)} {word}"
-        for word in ("servers", "copies")
-        if (count := getattr(station, word)) != 1
-    ]
-    if station.capacity is not None:
-        parts.append(f"room for {brief(station.capacity)}")
-    if station.server_speeds:
-        parts.append(f"speeds {' and '.join(map(brief, station.server_speeds))}")
-    if station.order.has_ranks:
-        parts.append(station.discipline)
-    if station.blocking is not None and not alone:
-        parts.append(f"{station.blocking} blocking")
-    if (service := for_class(station.service, "")) is not None:
-        discipline = "" if station.is_delay else f" ({station.discipline})"
-        parts.append(f"{type(service).__name__} service{discipline}")
-    return ", ".join(parts)
+    def per_visit(self, asked: Sequence[Key]) -> Iterator[Block]:
+        """A station's throughput and times, if they are asked for and there is one class."""
+        wanted = [key.station for key in asked if key.station and key.measure in _PER_VISIT]
+        if not wanted or len(self.loads.classes) > 1 or self.network.measured:
+            return
+        yield Heading("For one visit")
+        yield Paragraph(
+            "A station's throughput counts every visit. Little's law gives the response time W of "
+            "one visit. Without the service, that is the wait W[q], of L[q] jobs at a time."
+        )
+        measures, (job_class,) = self.measures, self.classes
+        for name in dict.fromkeys(wanted):
+            station, visits = station_named(self.network, name), self.loads.visits[name, job_class]
+            if visits == 0:
+                continue
+            x, w, wait = letter("X", name), letter("W", name), letter("W", "q", name)
+            flow, stay = measures.throughput(name), measures.response_time(name)
+            filled = number(self.chain_rate(job_class)) * number(visits)
+            yield worked(x, letter("X") * letter("V", name), filled, result=flow)
+            filled = number(measures.queue_length(name)) / number(flow)
+            yield worked(w, self.jobs(name) / x, filled, result=stay)
+            if station.speeds is None:
+                waited = measures.waiting_time(name)
+                filled = number(stay) - number(self.loads.demands[name, job_class] / visits)
+                yield worked(wait, w - letter("S", name), filled, result=waited)
+                waiting, filled = measures.waiting_jobs(name), number(flow) * number(waited)
+                yield worked(letter("L", "q", name), x * wait, filled, result=waiting)

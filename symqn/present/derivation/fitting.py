@@ -1,6 +1,5 @@
 """Fits a derivation to its reader: tables worth reading, and lines no wider than the page."""
 
-import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -8,19 +7,18 @@ from flint import arb
 from rich.cells import cell_len, chop_cells
 
 from symqn.algebra.numerals import decimal_text
-from symqn.algebra.tex import rational_tex
 from symqn.present.derivation.notation import (
     DOTS,
-    PRODUCT,
+    LONGEST_TO_WORK_WITH,
     Block,
     Equation,
     Math,
     Paragraph,
     Table,
+    has_fractions,
     in_decimals,
 )
 
-_LONGEST_IN_A_TABLE = 9  # characters of an exact number
 GAP = 2  # between columns
 
 
@@ -81,24 +79,19 @@ def _tidied(table: Table) -> Iterator[Block]:
     if DOTS.text in unwritten:
         yield Paragraph("The columns in the middle are left out.")
     if names := [name for name in unwritten if name != DOTS.text]:
-        yield Paragraph(f"The formulas for {', '.join(names)} are too long for a table.")
+        yield Paragraph(
+            f"The formulas for {', '.join(names)} are too long for a table.", table.header
+        )
 
 
 def in_one_style(cells: Sequence[Math]) -> Sequence[Math]:
     """Numbers all as fractions, if one needs that and all are short, or else all as decimals."""
-    if not any(cell.decimal for cell in cells):
+    if not (has_fractions(cells) or any(cell.decimal for cell in cells)):
         return cells
-    exact = list(map(_as_fraction, cells))
-    if any(x.rounded or (x.decimal and len(x.text) > _LONGEST_IN_A_TABLE) for x in exact):
+    exact = [cell.in_fractions for cell in cells]
+    if any(x.rounded or (x.decimal and len(x.text) > LONGEST_TO_WORK_WITH) for x in exact):
         return [in_decimals(cell.decimal) if cell.decimal else cell for cell in cells]
     return exact
-
-
-def _as_fraction(cell: Math) -> Math:
-    if cell.rounded or cell.is_words or not re.fullmatch(r"-?[0-9]+\.[0-9]+", cell.text):
-        return cell
-    value = Fraction(cell.text)
-    return Math(str(value), rational_tex(value), min(cell.binding, PRODUCT), decimal=cell.text)
 
 
 def column_widths(table: Table) -> list[int]:

@@ -9,7 +9,7 @@ from symqn.algebra.symbols import fresh_symbol
 from symqn.model.general_service import Deterministic, General, Uniform
 from symqn.model.service import Erlang, Hyperexponential, transform_of
 from symqn.model.stations import for_class
-from symqn.present.derivation.context import DerivationContext, table, terms
+from symqn.present.derivation.context import DerivationContext, table
 from symqn.present.derivation.notation import (
     Block,
     Equation,
@@ -19,7 +19,9 @@ from symqn.present.derivation.notation import (
     letter,
     number,
     provided,
+    sentence,
     summation,
+    terms,
     words,
     worked,
 )
@@ -28,25 +30,41 @@ _ONE, _TWO = number(1), number(2)
 _RHO, _SIGMA, _C, _MU, _REST = letter("ρ"), letter("σ"), letter("c"), letter("μ"), letter("W", 0)
 
 
-def _second_moment(job_class: str | None) -> Math:
-    square = letter("S", job_class) ** _TWO
-    return Math(f"E[{square.text}]", f"E[{square.tex}]")
+def _moment(job_class: str | None, order: int = 1) -> Math:
+    power = letter("S", job_class)
+    if order > 1:
+        power **= number(order)
+    return Math(f"E[{power.text}]", f"E[{power.tex}]")
 
 
 def _mean_service(context: DerivationContext, name: str) -> Value:
     return context.loads.demands[context.analysis.station.name, name]
 
 
+def _mean_steps(context: DerivationContext, name: str) -> list[Math]:
+    """The mean of a time that has branches, from those of the branches."""
+    service = for_class(context.analysis.station.service, name)
+    if not isinstance(service, Hyperexponential):
+        return []
+    branches = list(zip(service.probabilities, service.rates, strict=True))
+    filled = terms(branches, lambda x: number(x[0]) / number(x[1]))
+    return [summation("i", letter("p", "i") / letter("μ", "i")), filled]
+
+
 def _load(context: DerivationContext) -> Iterator[Block]:
     yield Heading("The load")
     yield Paragraph(
-        "With λ the arrival rate and S the mean service time, a server is busy for the share ρ of "
+        "With λ the arrival rate and S the service time, a server is busy for the share ρ of "
         "the time, which must stay below 1."
     )
     names, servers, rate = list(context.loads.classes), context.analysis.servers, context.chain_rate
     for name in context.classes:
-        yield worked(letter("S", context.tag(name)), result=_mean_service(context, name))
-    formula = terms(names, lambda c: letter("λ", context.tag(c)) * letter("S", context.tag(c)))
+        yield worked(
+            _moment(context.tag(name)),
+            *_mean_steps(context, name),
+            result=_mean_service(context, name),
+        )
+    formula = terms(names, lambda c: letter("λ", context.tag(c)) * _moment(context.tag(c)))
     filled = terms(names, lambda c: number(rate(c)) * number(_mean_service(context, c)))
     if servers != 1:
         formula, filled = formula / _C, filled / number(servers)
@@ -68,7 +86,7 @@ def _means(context: DerivationContext, names: list[str]) -> Iterator[Block]:
         waiting = measures.waiting_jobs(job_class=tag)
         present = measures.queue_length(job_class=tag)
         served = number(_mean_service(context, name))
-        yield worked(stay, wait + letter("S", tag), waited + served, result=time)
+        yield worked(stay, wait + _moment(tag), waited + served, result=time)
         yield worked(letter("L", "q", tag), arrivals * wait, rate * waited, result=waiting)
         yield worked(letter("L", tag), arrivals * stay, rate * number(time), result=present)
 
@@ -76,16 +94,19 @@ def _means(context: DerivationContext, names: list[str]) -> Iterator[Block]:
 def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Block]:
     """Where E[S²] comes from, by the kind of distribution."""
     service, tag = for_class(context.analysis.station.service, name), context.tag(name)
-    square, squared = letter("S", tag) ** _TWO, number(_mean_service(context, name)) ** _TWO
+    square, squared = _moment(tag) ** _TWO, number(_mean_service(context, name)) ** _TWO
     rate = letter("μ", "i")
     if service is None:
-        why = "An exponential time has the variance S², to which the squared mean is added."
-        steps = [_TWO * square, _TWO * squared]
+        why = "The variance of an exponential time is its squared mean, E[S]²."
+        steps = [square + square, squared + squared]
     elif isinstance(service, Deterministic):
         why = "A fixed time has no variance."
         steps = [square, squared]
     elif isinstance(service, Erlang):
-        why = "Each of k stages has the variance (S/k)². Add these up, and add the squared mean."
+        why = (
+            f"A service has k = {service.stages} exponential stages. Each has the mean E[S]/k, and "
+            "so the variance (E[S]/k)². Their variances add up to E[S]²/k."
+        )
         steps = [square / letter("k") + square, squared / number(service.stages) + squared]
     elif isinstance(service, Uniform):
         why = "A time that is uniform over a range of the width d has the variance d²/12."
@@ -97,7 +118,7 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
         filled = terms(branches, lambda x: number(x[0]) * (_TWO / number(x[1]) ** _TWO))
         steps = [summation("i", letter("p", "i") * (_TWO / rate**_TWO)), filled]
     elif isinstance(service, General) and service.scv is not None:
-        why = "The variance is the squared mean times the squared coefficient of variation."
+        why = "The variance is E[S]² times the squared coefficient of variation, scv."
         steps = [(_ONE + words("scv")) * square, (_ONE + number(service.scv)) * squared]
     elif service.has_stages:
         why = (
@@ -107,8 +128,8 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
         steps = [_TWO * summation("i", letter("t", "i") * letter("r", "i"))]
     else:
         why, steps = "The second moment is given, or is the transform's second derivative at 0.", []
-    yield Paragraph(why)
-    yield worked(_second_moment(tag), *steps, result=context.analysis.streams[name].moment(2))
+    yield sentence(*(["Class ", words(tag), ": "] if tag else []), why)
+    yield worked(_moment(tag, 2), *steps, result=context.analysis.streams[name].moment(2))
 
 
 def residual_steps(context: DerivationContext) -> Iterator[Block]:
@@ -120,7 +141,8 @@ def residual_steps(context: DerivationContext) -> Iterator[Block]:
         yield Paragraph(
             "Poisson arrivals see the time average. The work left in a service of length S falls "
             "from S to 0, a triangle of area S²/2, and λ such triangles pass in a unit of time. "
-            f"So an arrival finds the mean work {_REST.text} left in service."
+            f"So an arrival finds the mean work {_REST.text} = λE[S²]/2 left in service. The "
+            "second moment E[S²] is the variance plus the squared mean."
         )
         for name in names:
             yield from _second_moment_steps(context, name)
@@ -128,7 +150,7 @@ def residual_steps(context: DerivationContext) -> Iterator[Block]:
         yield Paragraph(
             "All jobs have the same exponential service, so the total is that of M/M/c. With "
             "Erlang's probability C an arrival finds every server busy, and one of them is then "
-            "free after a mean time of S/c."
+            "free after a mean time of E[S]/c."
         )
         yield worked(letter("C"), result=context.measures.wait_probability())
     if not analysis.preemptive:
@@ -151,10 +173,10 @@ def _residual(context: DerivationContext, names: list[str], sign: Math) -> Equat
         filled = (
             number(context.measures.wait_probability()) * number(time) / number(analysis.servers)
         )
-        return worked(sign, letter("C") * letter("S") / _C, filled, result=result)
+        return worked(sign, letter("C") * _moment(None) / _C, filled, result=result)
 
     def formula(name: str) -> Math:
-        return letter("λ", context.tag(name)) * _second_moment(context.tag(name)) / _TWO
+        return letter("λ", context.tag(name)) * _moment(context.tag(name), 2) / _TWO
 
     def values(name: str) -> Math:
         return number(context.chain_rate(name)) * number(analysis.streams[name].moment(2)) / _TWO
@@ -194,9 +216,9 @@ def _by_priority(context: DerivationContext, names: list[str]) -> Iterator[Block
     if analysis.preemptive:
         yield Paragraph(
             f"With preemption the lower priorities do not count in {_REST.text}, and the higher "
-            f"ones that come during the job's own service add {a.text} × S."
+            f"ones that come during the job's own service add {a.text} × E[S]."
         )
-    yield Equation([wait, found + a * letter("S") if analysis.preemptive else found])
+    yield Equation([wait, found + a * _moment(None) if analysis.preemptive else found])
     yield table(
         [words("class"), words("priority"), a, b],
         names,
@@ -218,7 +240,7 @@ def _by_priority(context: DerivationContext, names: list[str]) -> Iterator[Block
         if analysis.preemptive:
             yield _residual(context, counted, sign)
             time = number(_mean_service(context, name))
-            formula += a * letter("S") / (_ONE - a)
+            formula += a * _moment(None) / (_ONE - a)
             filled += above * time / (_ONE - above)
         result = context.measures.waiting_time(job_class=name)
         yield worked(letter("W", "q", name), formula, filled, result=result)
@@ -244,17 +266,35 @@ def root_steps(context: DerivationContext) -> Iterator[Block]:
     yield from _load(context)
     yield Heading("The root")
     yield Paragraph(
-        "Look at the queue just before each arrival. While no server is idle, the services that "
-        "end between two arrivals are Poisson, and the probabilities π(k) of finding k jobs fall "
-        "by a fixed ratio σ. Putting π(k + 1) = σπ(k) into their balance equations leaves one "
-        "equation, in the transform A(s) of the time between arrivals. With μ = 1/S, σ is its only "
-        "root between 0 and 1."
+        "Look at the queue just before each arrival, and let π(k) be the probability of finding k "
+        "jobs. While no server is idle, services end as a Poisson stream. Let b[j] be the "
+        "probability that j of them end in the time T between two arrivals. To find k + 1 jobs, "
+        "an arrival must follow one that found k + j, after which j services ended:"
+    )
+    pi, k, j = letter("π"), letter("k"), letter("j")
+    yield Equation([pi(k + _ONE), summation("j", pi(k + j) * letter("b", "j"))])
+    yield sentence(
+        "Try probabilities that fall by a fixed ratio σ. Then σ is the sum of b[j] σ^j. With the "
+        "service rate μ = 1/E[S], that sum is a value of the transform ",
+        Math("A(s) = E[exp(-sT)]", "A(s) = E[e^{-sT}]"),
+        ".",
     )
     arrivals = transform_of(analysis.arrivals, s)
     yield worked(letter("A")(letter(s.name)), result=arrivals.factor())
     z = fresh_symbol("σ", context.network.symbols)
-    filled = number(arrivals.xreplace({s: to_sympy(rate) * (1 - z)}).factor(deep=False))
-    yield worked(_SIGMA, letter("A")(speed * (_ONE - _SIGMA)), filled, result=sigma)
+    right = arrivals.xreplace({s: to_sympy(rate) * (1 - z)})
+    yield Equation([_SIGMA, letter("A")(speed * (_ONE - _SIGMA)), number(right, 400)])
+    if right.is_rational_function(z):
+        yield Paragraph("Multiply out, and divide by σ - 1, since σ = 1 is always a root:")
+        polynomial = ((z - right) / (z - 1)).cancel().as_numer_denom()[0]
+        yield Equation([number(polynomial, 400), number(0)])
+        yield Paragraph("Its only root between 0 and 1 is")
+    else:
+        yield Paragraph(
+            "Start from σ = 0, and put each value into the right side again. That leads to the "
+            "only root between 0 and 1,"
+        )
+    yield worked(_SIGMA, result=sigma)
     yield Heading("The wait")
     chance = measures.wait_probability()
     if one_server:

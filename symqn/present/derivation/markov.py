@@ -40,6 +40,7 @@ def chain_steps(context: DerivationContext) -> Iterator[Block]:
     measures = context.measures
     yield from _solution_steps(context)
     yield Heading("Measures")
+    yield context.legend()
     yield Paragraph(
         "A station's throughput is its completion rate in each state, weighted by that state's "
         "probability."
@@ -70,7 +71,7 @@ def chain_steps(context: DerivationContext) -> Iterator[Block]:
         ):
             jobs = summation("k", letter("k") * letter("P", *at)("k"))
             length = measures.queue_length(station.name, job_class=tag)
-            yield worked(context.jobs(station, tag), jobs, result=length)
+            yield worked(context.jobs(station.name, tag), jobs, result=length)
         else:
             yield context.mean_of_marginal(station, tag)
     for name in context.classes:

@@ -1,8 +1,9 @@
 """A whole derivation, with the middle that suits the kind of network."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from symqn.errors import UndefinedError
+from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
 from symqn.present.derivation.bcmp import product_form_steps
 from symqn.present.derivation.context import DerivationContext
@@ -25,7 +26,7 @@ from symqn.solvers.one_class.product_form import ClosedAnalysis
 from symqn.solvers.registry import DERIVATION
 
 
-def derive(measures: Solved) -> list[Block]:
+def derive(measures: Solved, asked: Sequence[Key] = ()) -> list[Block]:
     DERIVATION.require(measures.network)
     if isinstance(measures.analysis, InsensitiveQueue):
         title, *steps = derive(Solved(measures.analysis.twin.network))
@@ -49,4 +50,7 @@ def derive(measures: Solved) -> list[Block]:
         raise UndefinedError(f"there is no derivation by the method {measures.method!r}")
     if middle in (birth_death_steps, residual_steps, root_steps):
         return [*context.opening(), *middle(context)]
-    return [*context.opening(), *context.demands(), *middle(context), *context.times()]
+    blocks = [*context.opening(), *context.demands(), *middle(context), *context.times()]
+    if middle is not chain_steps:  # where jobs may be blocked or lost
+        blocks += context.per_visit(asked)
+    return blocks

@@ -1,7 +1,7 @@
 """Mathematics that is written down rather than evaluated, as plain text and as LaTeX at once."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -16,15 +16,22 @@ from symqn.algebra.kinds import Result
 from symqn.algebra.numerals import decimal_text, terminating_text
 from symqn.algebra.tex import GREEK, decimal_tex, math_text
 from symqn.algebra.text import exact_tex, exact_text, is_longer
+from symqn.chains.labels import state_label
+from symqn.chains.rules import State
 
 T = TypeVar("T")
 
 SUM, PRODUCT, POWER, ATOM = range(4)
+MOST_TERMS = 6
+LONGEST_TO_WORK_WITH = 9  # characters of a fraction in a step or a table
 _SHORT_FRACTION = 24
 _SHORT_FORMULA = 110
 _WORTH_SHORTENING = 1200  # characters; a longer formula would stay too long
 _ONE_TEX_LINE = 160  # characters; a longer formula is typeset in several lines
 _TEX_ROOM = 72  # digits in a line of a result
+_SPELLED = {command[1:]: sign for sign, command in GREEK.items() if sign != "π"}
+_SIGNS = {"*": r"\cdot ", "<=": r"\le ", ">=": r"\ge ", "==": "=", "!=": r"\ne ", "min": r"\min"}
+_SIGNS |= {"max": r"\max", "←": r"\leftarrow"}
 
 
 @dataclass(frozen=True)
@@ -40,36 +47,42 @@ class Math:
     is_words: bool = False
     decimal: str | None = None
     """Its six digits, if it is an exact number that is not written as a decimal."""
+    fraction: "Math | None" = None
+    """The same in fractions, if it holds exact numbers that are written as decimals."""
+
+    @property
+    def in_fractions(self) -> "Math":
+        return self.fraction or self
 
     def within(self, binding: int) -> "Math":
         if self.binding >= binding:
             return self
-        return replace(self, text=f"({self.text})", tex=rf"\left({self.tex}\right)", binding=ATOM)
+        return Math(f"({self.text})", rf"\left({self.tex}\right)", ATOM, self.elided, self.rounded)
 
-    def _joined(self, other: "Math", text: str, tex: str, binding: int) -> "Math":
-        return Math(text, tex, binding, self.elided or other.elided, self.rounded or other.rounded)
+    def _joined(self, other: "Math", write: Callable[["Math", "Math"], "Math"]) -> "Math":
+        """What an operation writes of two operands, in both styles of number."""
+        flags: Any = {"elided": self.elided or other.elided}
+        flags["rounded"] = self.rounded or other.rounded
+        if self.fraction or other.fraction:
+            flags["fraction"] = replace(write(self.in_fractions, other.in_fractions), **flags)
+        return replace(write(self, other), **flags)
 
     def __add__(self, other: "Math") -> "Math":
-        return self._joined(other, f"{self.text} + {other.text}", f"{self.tex} + {other.tex}", SUM)
+        return self._joined(other, lambda a, b: _infix(a, "+", b, SUM))
 
     def __sub__(self, other: "Math") -> "Math":
-        b = other.within(PRODUCT)
-        return self._joined(b, f"{self.text} - {b.text}", f"{self.tex} - {b.tex}", SUM)
+        return self._joined(other, lambda a, b: _infix(a, "-", b.within(PRODUCT), SUM))
 
     def __mul__(self, other: "Math") -> "Math":
-        a, b = self.within(PRODUCT), other.within(PRODUCT)
-        return a._joined(b, f"{a.text} × {b.text}", rf"{a.tex} \cdot {b.tex}", PRODUCT)
+        return self._joined(
+            other, lambda a, b: _infix(a.within(PRODUCT), "×", b.within(PRODUCT), PRODUCT)
+        )
 
     def __truediv__(self, other: "Math") -> "Math":
-        top = self.within(POWER if "/" in self.text else PRODUCT)
-        text = f"{top.text} / {other.within(POWER).text}"
-        return self._joined(other, text, rf"\frac{{{self.tex}}}{{{other.tex}}}", PRODUCT)
+        return self._joined(other, _quotient)
 
     def __pow__(self, other: "Math") -> "Math":
-        a = self.within(ATOM)
-        return a._joined(
-            other, f"{a.text}^{other.within(ATOM).text}", f"{{{a.tex}}}^{{{other.tex}}}", POWER
-        )
+        return self._joined(other, _power)
 
     def __call__(self, *arguments: "Math | int | str") -> "Math":
         inner = [a if isinstance(a, Math) else Math(str(a), str(a)) for a in arguments]
@@ -77,6 +90,21 @@ class Math:
             f"{self.text}({', '.join(a.text for a in inner)})",
             f"{self.tex}({', '.join(a.tex for a in inner)})",
         )
+
+
+def _infix(a: Math, sign: str, b: Math, binding: int) -> Math:
+    command = sign.replace("×", r"\cdot")
+    return Math(f"{a.text} {sign} {b.text}", f"{a.tex} {command} {b.tex}", binding)
+
+
+def _quotient(a: Math, b: Math) -> Math:
+    top = a.within(POWER if "/" in a.text else PRODUCT)
+    return Math(f"{top.text} / {b.within(POWER).text}", rf"\frac{{{a.tex}}}{{{b.tex}}}", PRODUCT)
+
+
+def _power(a: Math, b: Math) -> Math:
+    a = a.within(ATOM)
+    return Math(f"{a.text}^{b.within(ATOM).text}", f"{{{a.tex}}}^{{{b.tex}}}", POWER)
 
 
 DOTS = Math("...", r"\cdots")
@@ -98,6 +126,34 @@ def letter(name: str, *indices: str | int | None) -> Math:
 
 
 G, N, X = map(letter, "GNX")
+
+
+def greek(text: str) -> str:
+    """The text with λ for lambda, and so on. What stands in quotes is a name, and is kept."""
+    return re.sub(r"(?<![\w'])[A-Za-z]+", lambda word: _SPELLED.get(word[0], word[0]), text)
+
+
+def typed(formula: object) -> Math:
+    """A formula as a model file has it, such as "min(n, c)*mu1 if n >= 1 else 0"."""
+
+    def tex(found: re.Match[str]) -> str:
+        token = found[0]
+        if found["exponent"]:
+            return f"^{{{typed(found['exponent'].strip('()')).tex}}}"
+        if name := re.fullmatch(r"([^\W\d_])(?:(\d+|q)|_(\w+))?", token):
+            if name[1].isascii() or name[1] in GREEK:
+                return letter(name[1], name[2] or name[3]).tex
+        if token == " ":
+            return "~"
+        if re.fullmatch(r"[-+/()\[\],;.<>=]|\d+", token):
+            return token
+        return _SIGNS.get(token, math_text(token))
+
+    text = greek(str(formula))
+    tokens = r"\^(?P<exponent>\w+|\([^()]*\))|\w+|[<>=!]=|(?<=[\w);]) (?=[\w(])|\S"
+    outside = re.sub(r"\((?:[^()]|\([^()]*\))*\)", "", text)
+    binding = ATOM if re.fullmatch(r"\w+", outside) else SUM
+    return Math(text, re.sub(tokens, tex, text).strip(), binding)
 
 
 def _settled(value: Any) -> Value:
@@ -132,21 +188,31 @@ def in_decimals(decimal: str) -> Math:
 
 
 def number(value: Result | int, longest: int = _SHORT_FORMULA) -> Math:
-    """A value as it is shown. If it is long, a number is rounded and a formula is left out."""
+    """A value as it is shown. If it is long, a number is rounded and a formula is left out.
+
+    A result is given more room than a step, and so stays exact where a step would be rounded.
+    """
     if type(value).__name__ == "mpf":
         return in_decimals(str(decimal_text(value)))
     value = _settled(value)
     if not isinstance(value, Fraction):
         return _formula(short_form(value), longest)
-    decimal = terminating_text(value) if value.denominator > 1 else None
-    if height(value) < 80 and len(text := exact_text(value)) <= _SHORT_FRACTION:
-        if decimal is None or len(decimal) > len(text) + 2 or "e" in decimal:
-            if value.denominator == 1:
-                return Math(text, text, SUM if value < 0 else ATOM)
-            binding = SUM if value < 0 else PRODUCT
-            return Math(text, exact_tex(value), binding, decimal=decimal_text(value))
-        return Math(decimal, decimal, SUM if value < 0 else ATOM)
-    return in_decimals(str(decimal_text(value)))
+    if height(value) >= 80 or len(text := exact_text(value)) > _SHORT_FRACTION:
+        return in_decimals(str(decimal_text(value)))
+    whole = SUM if value < 0 else ATOM
+    if value.denominator == 1:
+        return Math(text, text, whole)
+    fraction = Math(text, exact_tex(value), min(whole, PRODUCT), decimal=decimal_text(value))
+    decimal = terminating_text(value)
+    is_long = len(text) > LONGEST_TO_WORK_WITH and longest <= _SHORT_FORMULA
+    if decimal is not None and len(decimal) <= len(text) + 2 and "e" not in decimal:
+        return Math(decimal, decimal, whole, fraction=fraction)
+    return in_decimals(str(fraction.decimal)) if is_long else fraction
+
+
+def _is_short_surd(value: Any) -> bool:
+    """Whether an irrational number is one to go on working with, such as 3/2 - sqrt(5)/2."""
+    return not is_longer(value, _SHORT_FRACTION) and bool(value.is_algebraic)
 
 
 def _formula(value: Any, longest: int) -> Math:
@@ -154,9 +220,12 @@ def _formula(value: Any, longest: int) -> Math:
     from symqn.algebra.typesetting import tex_lines
 
     decimal = None if value.free_symbols else decimal_text(value)
+    if decimal and longest <= _SHORT_FORMULA and not _is_short_surd(value):
+        return in_decimals(decimal)
     if is_longer(value, longest):
         return in_decimals(decimal) if decimal else replace(DOTS, elided=True)
-    text = exact_text(value, readable=True).replace("**", "^")
+    text = greek(exact_text(value, readable=True)).replace("**", "^")
+    text = re.sub(r"\bhyper\(\(1,\), \(([^()]*),\),", r"1F1(1, \1,", text)
     text = re.sub(r"\bfactorial\((\w+)\)", r"\1!", text)
     tex = latex(value, readable=True)
     if len(text) > _ONE_TEX_LINE and len(lines := tex_lines(value, _TEX_ROOM)) > 1:
@@ -179,6 +248,24 @@ def written(value: Result, name: Math) -> Math:
 def total(terms: Iterable[Math]) -> Math:
     first, *others = list(terms) or [number(0)]
     return sum(others, first)
+
+
+def terms(items: Sequence[T], term: Callable[[T], Math]) -> Math:
+    return total(DOTS if item is None else term(item) for item in abridged(items, MOST_TERMS))
+
+
+def times(factor: Value | int, term: Math) -> Math:
+    return term if factor == 1 else number(factor) * term
+
+
+def state_name(state: State) -> Math:
+    """A state of numbers and the level n is a formula, and any other is words."""
+    label = state_label(state)
+    return Math(label, label) if re.fullmatch(r"[-+0-9n, ]+", label) else words(label)
+
+
+def chance(state: State) -> Math:
+    return letter("P")(state_name(state))
 
 
 def summation(index: str, term: Math) -> Math:
@@ -239,22 +326,50 @@ class Row(NamedTuple):
 Block = Heading | Paragraph | Equation | Table | Row
 
 
+def sentence(*parts: str | Math) -> Paragraph:
+    """A paragraph of prose and formulas in turn."""
+    text = "".join(part if isinstance(part, str) else part.text for part in parts)
+    return Paragraph(text, [part for part in parts if isinstance(part, Math)])
+
+
 def provided(lead: str, conditions: Sequence[Any], end: str = ".") -> Iterator[Paragraph]:
     """A sentence around some inequalities, if there are any."""
-    if held := [Math(exact_text(x), exact_tex(x)) for x in conditions]:
+    if held := [Math(greek(exact_text(x)).replace("**", "^"), exact_tex(x)) for x in conditions]:
         yield Paragraph(f"{lead} {' and '.join(x.text for x in held)}{end}", held)
+
+
+def has_fractions(parts: Sequence[Math]) -> bool:
+    """Whether they are exact and hold a fraction, beside which a decimal would be out of place."""
+    slashes = any(re.search(r"\S/\S", part.text) for part in parts if not part.is_words)
+    return slashes and not any(part.rounded for part in parts)
+
+
+def in_one_line(sides: Sequence[Math]) -> list[Math]:
+    """The sides of an equation, with their numbers in one style."""
+    if has_fractions(sides):
+        return [side.in_fractions for side in sides]
+    return list(sides)
 
 
 def worked(*steps: Math, result: Result) -> Equation:
     """Formula, substitution and result. A step that is too long or adds nothing is left out."""
     last = number(result, 4 * _SHORT_FORMULA)
-    short = (step for step in (*steps[1:], last) if step is last or len(step.text) < 150)
-    sides = [steps[0], *(step for step in short if not step.elided)]
-    sides = [
-        side
-        for i, side in enumerate(sides)
-        if not i or side.text.replace(" ", "") != sides[i - 1].text.replace(" ", "")
-    ]
+    short = [step for step in steps[1:] if len(step.text) < 150]
+    if (
+        last.decimal
+        and not isinstance(_settled(result), Fraction)
+        and any(x.rounded for x in short)
+    ):
+        last = in_decimals(last.decimal)
+    line = [steps[0], *(step for step in (*short, last) if not step.elided)]
+    if not last.decimal or len(last.text) <= LONGEST_TO_WORK_WITH or has_fractions(short):
+        line = in_one_line(line)
+    if last.fraction:
+        line.append(last)
+    sides = line[:1]
+    for side in line[1:]:
+        if side.text.replace(" ", "") != sides[-1].text.replace(" ", ""):
+            sides.append(side)
     if last.elided and len(sides) == 1:
         sides.append(words("a formula too long to write here"))
     return Equation(sides, last.decimal, None if last.elided else result)

@@ -8,7 +8,7 @@ from symqn.algebra.arithmetic import Value
 from symqn.model.network import with_population
 from symqn.model.stations import Station
 from symqn.present.derivation.constants import Constants
-from symqn.present.derivation.context import DerivationContext, cell_width, table, terms
+from symqn.present.derivation.context import DerivationContext, cell_width, table
 from symqn.present.derivation.notation import (
     Block,
     Equation,
@@ -20,7 +20,9 @@ from symqn.present.derivation.notation import (
     X,
     letter,
     number,
+    sentence,
     summation,
+    terms,
     words,
     worked,
     written,
@@ -39,6 +41,7 @@ def closed_steps(context: DerivationContext) -> Iterator[Block]:
     if not jobs:
         yield Paragraph("Without jobs, every measure is 0.")
         return
+    yield context.legend()
     if measures.method == "mva":
         yield from _last_step(context)
         return
@@ -49,6 +52,11 @@ def closed_steps(context: DerivationContext) -> Iterator[Block]:
     def term(demand: Value, k: int) -> Math:
         return number(demand) ** number(k) * constant(jobs - k)
 
+    yield Paragraph(
+        "The states with at least k jobs at a single server have the weight D^k G(N - k). With "
+        "k = 1 that gives its utilization, which is also X × D, and so the throughput. The sum "
+        "over all k from 1 to N gives its mean number of jobs."
+    )
     whole = constant(jobs)
     yield worked(
         X, G(jobs - 1) / G(jobs), constant(jobs - 1) / whole, result=context.chain_rate(name)
@@ -67,12 +75,18 @@ def closed_steps(context: DerivationContext) -> Iterator[Block]:
                 filled = []
             else:
                 filled = [terms(range(1, jobs + 1), partial(term, demand)) / whole]
-            yield worked(context.jobs(station), formula, *filled, result=length)
+            yield worked(context.jobs(station.name), formula, *filled, result=length)
         elif jobs <= _LONGEST_SUM:
+            yield sentence(
+                "With k jobs at ",
+                words(station.name),
+                " the others are in the rest of the "
+                "network. Their weights are f(k), and G of the network without that station.",
+            )
             yield from _distribution(context, station, str(jobs))
         else:
             yield worked(
-                context.jobs(station),
+                context.jobs(station.name),
                 summation("k", letter("k") * letter("P", station.name)("k")),
                 result=length,
             )
@@ -83,25 +97,27 @@ def _last_step(context: DerivationContext) -> Iterator[Block]:
     measures, jobs, (name,) = context.measures, context.analysis.population, context.classes
     rate = context.chain_rate(name)
     fewer = measures.like(with_population(context.network, jobs - 1))
-    r, cycle = letter("R", "i"), measures.response_time()
+    r, cycle = context.stay("i"), measures.response_time()
     for station, _ in context.visited():
         demand, time = letter("D", station.name), measures.residence_time(station.name)
         if station.speeds is None and station.servers == 1 and not station.is_delay:
-            formula = demand * (number(1) + context.jobs(station)(jobs - 1))
+            formula = demand * (number(1) + context.jobs(station.name)(jobs - 1))
             filled = number(context.loads.demands[station.name, name]) * (
                 number(1) + number(fewer.queue_length(station.name))
             )
-            yield worked(context.stay(station), formula, filled, result=time)
+            yield worked(context.stay(station.name), formula, filled, result=time)
+        elif station.is_delay:
+            yield worked(context.stay(station.name), demand, result=time)
         else:
-            yield worked(context.stay(station), result=time)
+            yield worked(context.stay(station.name), context.stay(station.name)(jobs), result=time)
     thinking = number(context.loads.think_time((name,)))
-    formula = N / (words("think time") + summation("i", r))
+    formula = N / (words("think time") + context.over_stations(r))
     yield worked(X, formula, number(jobs) / (thinking + number(cycle)), result=rate)
     for station, _ in context.visited():
         yield context.utilization(station, name)
         yield worked(
-            context.jobs(station),
-            X * context.stay(station),
+            context.jobs(station.name),
+            X * context.stay(station.name),
             written(rate, X) * number(measures.residence_time(station.name)),
             result=measures.queue_length(station.name),
         )
@@ -155,6 +171,7 @@ def level_steps(context: DerivationContext) -> Iterator[Block]:
             lambda n: [number(n), number(measures.G(n), 40), number(chances[n], 40)],
         )
     yield Heading("Measures")
+    yield context.legend()
     filled = terms(
         [n for n in levels if n],
         lambda n: number(chances[n]) * (number(measures.G(n - 1)) / number(measures.G(n))),
@@ -188,8 +205,11 @@ def formula_steps(context: DerivationContext) -> Iterator[Block]:
     yield POLES
     yield worked(G(n), result=measures.G())
     yield Heading("Measures")
+    yield context.legend()
     yield worked(X, G(n - number(1)) / G(n), result=context.chain_rate(name))
     for station, _ in context.visited():
         yield context.utilization(station, name)
         formula = summation("k", letter("k") * letter("P", station.name)("k"))
-        yield worked(context.jobs(station), formula, result=measures.queue_length(station.name))
+        yield worked(
+            context.jobs(station.name), formula, result=measures.queue_length(station.name)
+        )

@@ -11,10 +11,11 @@ from symqn.algebra.kinds import Result
 from symqn.algebra.symbols import fresh_symbol
 from symqn.algebra.text import brief, exact_text, is_longer
 from symqn.model.description import Rule
-from symqn.present.derivation.context import MOST_TERMS, DerivationContext, table, terms
+from symqn.present.derivation.context import DerivationContext, table
 from symqn.present.derivation.fitting import in_one_style
 from symqn.present.derivation.notation import (
     DOTS,
+    MOST_TERMS,
     Block,
     Equation,
     G,
@@ -23,11 +24,16 @@ from symqn.present.derivation.notation import (
     Paragraph,
     Row,
     abridged,
+    factorial,
+    in_one_line,
     letter,
     number,
     provided,
     short_form,
     summation,
+    terms,
+    times,
+    total,
     words,
     worked,
     written,
@@ -36,7 +42,8 @@ from symqn.solvers.birth_death.rates import Rates, smaller
 
 _FIRST_STATES = 3  # that are drawn, and whose cuts are written out
 _LONG_RESULT = 45  # characters; a longer formula may be shorter over the sum of the weights
-_BIRTH, _DEATH, _P, _W, _N, _K, _R = map(letter, "λμPwnkr")
+_BIRTH, _DEATH, _P, _W, _N, _K, _R, _T = map(letter, "λμPwnkrT")
+_JOBS, _WAITING, _ADMITTED = letter("L"), letter("L", "q"), letter("λ", "in")
 _ONE = number(1)
 
 
@@ -106,7 +113,7 @@ class BirthDeath:
         first = _first_states(rates)
         for n, above in pairwise(first):
             rise, fall = _between(rates, n, above)
-            yield Equation([rise * _P(n), fall * _P(above)])
+            yield Equation(in_one_line([rise * _P(n), fall * _P(above)]))
         yield Paragraph(
             f"So P(n) is P({rates.low}) times a weight w(n), with w({rates.low}) = 1 and"
         )
@@ -115,7 +122,14 @@ class BirthDeath:
             for name, _, meaning in self.shorthand.where(self.shown):
                 yield Paragraph("Name the load:")
                 yield worked(number(name), result=meaning)
-        for weight, when in self._pieces:
+        readable = [x for x in self._pieces if "RisingFactorial" not in str(x[0])]
+        if (readable != self._pieces or not readable) and not rates.has_symbolic_size:
+            for n, above in pairwise(first):
+                rise, fall = _between(rates, n, above)
+                filled = number(self.short(self.weight(n))) * (rise / fall)
+                yield worked(_W(above), filled, result=self.short(self.weight(above)))
+            return
+        for weight, when in readable:
             yield when
             yield worked(_W(self._state()), result=weight)
 
@@ -150,24 +164,32 @@ class BirthDeath:
     def _normalization(self) -> Iterator[Block]:
         rates, total, tail = self.rates, self.total, self.weights.tail
         yield Heading("Normalization")
-        series = ""
-        if tail is not None:
-            kind = "a hypergeometric series"
-            if not tail.below:
-                kind = "a geometric series of a ratio r, and 1 + r + r^2 + ... = 1/(1 - r)"
-            series = f" From n = {brief(tail.start)} on they form {kind}."
         yield Paragraph(
             f"The probabilities sum to 1, so P(n) = w(n) / {total.text}, where {total.text} is the "
-            f"sum of all the weights.{series}"
+            "sum of all the weights."
         )
         states = self._states()
         filled = [terms(states, self._term)] if states else []
-        if self._ratio is not None:
-            yield worked(_R, result=self.short(tail.ratio))
+        if self._is_poisson:
+            yield Paragraph("They are the terms of the exponential series.")
+            load = number(self.short(self.weight(1)))
+            powers = (load ** number(n) / factorial(number(n)) for n in (2, 3))
+            filled = [sum([load, *powers, DOTS], _ONE)]
+        elif self._is_series:
+            yield from self._series_steps()
+        elif self._ratio is not None:
+            start = number(rates.servers if tail is None else tail.start)
+            series = "1 + r + r^2 + ... = 1/(1 - r)"
+            if tail is None:
+                series = "1 + r + ... + r^m = (1 - r^(m + 1))/(1 - r)"
+            yield Paragraph(
+                f"From n = {start.text} on they form a geometric series of a ratio r, and {series}."
+            )
+            yield Equation([_R, self._ratio])
         yield from provided("The sum converges if", self.measures.conditions)
         yield from self._sum_of_weights(filled)
         general = self._pieces
-        if len(general) == 1:
+        if len(general) == 1 and (self._is_poisson or not self._is_series):
             chance = self.over_total(general[0][0] / to_sympy(self.whole))
             yield worked(_P(self._state()), _W(self._state()) / total, result=chance)
         elif not states:
@@ -183,12 +205,52 @@ class BirthDeath:
 
         yield table([_N, _W(_N), _P(_N)], states, row)
 
+    @property
+    def _is_series(self) -> bool:
+        """Whether there are infinitely many weights, whose ratio keeps changing."""
+        return self.weights.tail is not None and bool(self.weights.tail.below)
+
+    @property
+    def _is_poisson(self) -> bool:
+        return (
+            self._is_series and self.rates.station.is_delay and not self.rates.workload.has_levels
+        )
+
+    @cached_property
+    def _series_sum(self) -> Any:
+        """T, the sum of the tail's weights over the first of them."""
+        start = self.weights.tail.start
+        return self.analysis.export(self.weights.moment(start, 0) / self.weights.at(start))
+
+    def _series_steps(self) -> Iterator[Block]:
+        start = self.weights.tail.start
+        yield Paragraph(
+            f"Those from n = {brief(start)} on add up to w({brief(start)}) × T. Each term of T is "
+            "the one before times the next ratio λ(n) / μ(n + 1). Add terms until they no longer "
+            "matter, or look the sum up as a hypergeometric function."
+        )
+        rise, fall = zip(
+            *(_between(self.rates, start + k, start + k + 1) for k in (0, 1)), strict=True
+        )
+        first = rise[0] / fall[0]
+        series = total([_ONE, first, first * (rise[1] / fall[1]), DOTS])
+        yield worked(_T, series, result=self._series_sum)
+
     @cached_property
     def _ratio(self) -> Math | None:
-        """The ratio of the weights in the tail, if they are geometric."""
-        if self.weights.tail is None or self.weights.tail.below:
+        """The ratio of the last weights, if they are geometric and cannot all be listed."""
+        rates, tail = self.rates, self.weights.tail
+        if tail is not None:
+            return None if tail.below else number(self.short(tail.ratio))
+        station = rates.station
+        steady = rates.sources is None and station.patience is None and station.speeds is None
+        if (
+            not (steady and rates.has_symbolic_size)
+            or station.is_delay
+            or rates.servers == rates.top
+        ):
             return None
-        return number(self.short(self.weights.tail.ratio))
+        return number(self.short(rates.arrival_rate * rates.time / rates.servers))
 
     def _term(self, n: int) -> Math:
         """The weight of a state. That of the tail's first state stands for the whole tail."""
@@ -196,7 +258,7 @@ class BirthDeath:
         if self.weights.tail is None or n < self.weights.last:
             return weight
         if self._ratio is None:
-            return weight + DOTS
+            return weight * self._filled(self._series_sum, _T)
         return weight / (_ONE - self._ratio)
 
     def _finite_sum(self, above: Any, factor: Callable[[int], Math]) -> list[Math]:
@@ -212,41 +274,68 @@ class BirthDeath:
         return steps
 
     @cached_property
-    def _all_busy(self) -> tuple[Math, Math] | None:
-        """P(c) and r, if the probabilities fall by the ratio r from the c servers on."""
-        servers = self.rates.servers
-        if self._ratio is None or self.weights.tail.start != servers:
+    def _all_busy(self) -> Math | None:
+        """P(c), if the probabilities from the c servers on are summed by a formula."""
+        servers, tail = self.rates.servers, self.weights.tail
+        station = self.rates.station
+        is_erlang_a = self._is_series and station.patience is not None and station.speeds is None
+        if self._ratio is None and not is_erlang_a:
             return None
-        return number(self.over_total(self.weight(servers) / self.whole)), self._ratio
+        if tail is not None and tail.start != servers:
+            return None
+        return number(self.over_total(self.weight(servers) / self.whole))
 
-    def _waiting_steps(self) -> list[Math]:
-        """The steps from the definition of L[q] to its value."""
-        servers = self.rates.servers
-        steps = [summation("n", Math("max", r"\max")(_N - number(servers), 0) * _P(_N))]
-        if self._all_busy is None:
-            return steps + self._finite_sum(servers, lambda n: number(n - servers))
-        steps.append(_P(number(servers)) * summation("k", _K * _R**_K))
-        for first, ratio in (_P(number(servers)), _R), self._all_busy:
-            steps.append(first * (ratio / (_ONE - ratio) ** number(2)))
-        return steps
+    def _waiting_steps(self) -> Iterator[Block]:
+        """From the definition of L[q] to its value."""
+        rates, in_line = self.rates, self.measures.waiting_jobs()
+        servers, full = number(rates.servers), self._all_busy
+        steps = [summation("n", Math("max", r"\max")(_N - servers, 0) * _P(_N))]
+        if full is None:
+            steps += self._finite_sum(rates.servers, lambda n: number(n - rates.servers))
+        elif self._ratio is None:
+            yield Paragraph(
+                "Add up the cut equations from n = c on. Their left sides give λP(c)T. Their right "
+                "sides give cμP(c)(T - 1) for the services, and L[q] over the mean patience for "
+                "the jobs that give up. Solve that for L[q]:"
+            )
+            rise, fall = _between(rates, rates.servers, rates.servers)
+            patience, known = number(rates.station.patience), self._filled(self._series_sum, _T)
+            for first, t in (_P(servers), _T), (full, known):
+                steps.append(patience * first * (rise * t - fall * (t - _ONE)))
+        elif rates.top is None:
+            yield Paragraph(
+                "Beyond the servers P(c + k) = P(c) r^k, and r + 2r^2 + 3r^3 + ... = r/(1 - r)^2."
+            )
+            steps.append(_P(servers) * summation("k", _K * _R**_K))
+            for first, r in (_P(servers), _R), (full, self._ratio):
+                steps.append(first * (r / (_ONE - r) ** number(2)))
+        else:
+            m = letter("m")
+            yield Paragraph(
+                f"Beyond the servers P(c + k) = P(c) r^k, for k up to m = "
+                f"{brief(rates.top - rates.servers)}. The sum of k r^k is r times the derivative "
+                "of the geometric series."
+            )
+            top = _R * (_ONE - (m + _ONE) * _R**m + m * _R ** (m + _ONE))
+            steps.append(_P(servers) * summation("k", _K * _R**_K))
+            steps.append(_P(servers) * (top / (_ONE - _R) ** number(2)))
+        yield self._line(_WAITING, *steps, result=in_line)
 
     def _sum_of_weights(self, filled: list[Math]) -> Iterator[Block]:
         """With a symbol for the servers, a sum over the states below them and the rest."""
         whole, formula = self.whole, summation("n", _W(_N))
         sums = [x for x in _series(whole) if type(x).__name__ == "Sum"]
-        if len(sums) != 1 or whole == sums[0]:
+        if self._is_series and _has_series(whole):
+            start = self.weights.tail.start
+            rest = summation(f"n<{brief(start)}", _W(_N)) + _W(number(start)) * _T
+            yield Equation([self.total, rest, *filled])
+        elif len(sums) != 1 or whole == sums[0]:
             yield worked(self.total, formula, *filled, result=self.short(whole))
         else:
             rest = whole.xreplace({sums[0]: 0})
             first = self.short(whole.xreplace({sums[0]: 1}) - rest) * self.short(sums[0])
             yield Equation(
                 [self.total, formula, number(first, 400) + number(self.short(rest), 400)]
-            )
-        if any(type(x).__name__ == "hyper" for x in _series(whole)):
-            yield Paragraph(
-                "Kummer's function 1F1, or hyper((1,), (b,), x), is the sum over j of x^j over the "
-                "rising factorial b (b + 1) ... (b + j - 1).",
-                [Math("1F1", "{}_1F_1"), words("hyper((1,), (b,), x)")],
             )
 
     def _states(self) -> range:
@@ -255,85 +344,115 @@ class BirthDeath:
             return range(0)
         return range(self.rates.low, self.weights.last + 1)
 
+    def _line(self, *steps: Math, result: Result, follows: bool = False) -> Equation:
+        """A formula with a series in it is left out where it follows from the lines before."""
+        if _has_series(result) and (follows or self._is_series):
+            return Equation(list({step.text: step for step in steps}.values()))
+        return worked(*steps, result=self.over_total(result))
+
+    def _filled(self, value: Result, name: Math) -> Math:
+        return name if _has_series(value) else written(self.over_total(value), name)
+
     def _means(self) -> Iterator[Block]:
-        analysis, measures, station = self.analysis, self.measures, self.rates.station
-        jobs, waiting, rate = letter("L"), letter("L", "q"), letter("λ", "in")
-        tail = self.weights.tail
+        measures, rates, station = self.measures, self.rates, self.rates.station
         yield Heading("Measures")
         text = (
             "L is the mean number of jobs present, L[q] that of the waiting ones, and λ[in] the "
             "rate of those let in."
         )
-        if self._all_busy is not None:
-            text += " With c servers, P(c + k) = P(c) r^k, and r + 2r^2 + 3r^3 + ... = r/(1 - r)^2."
-        yield Paragraph(text)
-        admitted = analysis.export(analysis.admitted(None))
-        servers, speed = number(station.servers), number(self.rates.service_rate)
-        plain = station.speeds is None and not station.is_delay
-
-        def line(*steps: Math, result: Result, follows: bool = False) -> Equation:
-            """A long formula is left out where it follows from the lines before."""
-            if follows and _has_series(result):
-                return Equation(steps)
-            return worked(*steps, result=self.over_total(result))
-
-        def filled(value: Result, name: Math) -> Math:
-            return name if _has_series(value) else written(self.over_total(value), name)
-
-        present, in_line = measures.queue_length(), measures.waiting_jobs()
-        steps = [] if station.is_delay else self._waiting_steps()
-        yield line(waiting, *steps, result=in_line)
-        steps = [summation("n", _DEATH(_N) * _P(_N))]
-        workload, top = self.rates.workload, self.rates.top
-        if lost := top is not None and not (workload.is_closed or workload.has_levels):
-            steps.append(number(self.rates.arrival_rate) * (number(1) - _P(number(top))))
-        elif top is None and not self.rates.low:
-            steps = [summation("n", _BIRTH(_N) * _P(_N))]
+        if station.is_delay:
+            yield Paragraph(f"{text} Here no job waits.")
+            yield self._line(_WAITING, result=measures.waiting_jobs())
         else:
-            steps += self._finite_sum(0, lambda n: _between(self.rates, self.rates.low, n)[1])
-        yield line(rate, *steps, result=admitted, follows=lost)
-        steps = [summation("n", _N * _P(_N)), *self._finite_sum(0, number)]
-        by_parts = plain and (tail is not None or _has_series(present))
-        if by_parts:
-            yield Paragraph(
-                "The other jobs are in service, each of which ends at one server's rate μ."
+            count = " = ".join(dict.fromkeys(["c", number(station.servers).text]))
+            yield Paragraph(f"{text} The number of servers is {count}, and μ is the rate of one.")
+            yield from self._waiting_steps()
+        admitted = self.analysis.export(self.analysis.admitted(None))
+        yield from self._admission(admitted)
+        yield from self._present(admitted)
+        if station.speeds is None and not station.is_delay and station.patience is None:
+            capacity = times(station.servers, number(rates.service_rate))
+            steps = [
+                _ADMITTED / (letter("c") * _DEATH),
+                self._filled(admitted, _ADMITTED) / capacity,
+            ]
+            yield self._line(
+                words("utilization"), *steps, result=measures.utilization(), follows=True
             )
-            gone = station.patience
-            steps.append(
-                waiting + (rate if gone is None else rate - waiting / number(gone)) / speed
-            )
-            if gone is None and not _has_series(present):
-                steps.append(filled(in_line, waiting) + filled(admitted, rate) / speed)
-        yield line(jobs, *steps, result=present, follows=by_parts)
-        if plain and station.patience is None:
-            steps = [rate / (letter("c") * _DEATH), filled(admitted, rate) / (servers * speed)]
-            yield line(words("utilization"), *steps, result=measures.utilization(), follows=True)
         if admitted == 0:
             return
         yield Paragraph("By Little's law, the mean response time and the mean wait are")
         for name, count, value, time in (
-            (letter("W"), jobs, present, measures.response_time()),
-            (letter("W", "q"), waiting, in_line, measures.waiting_time()),
+            (letter("W"), _JOBS, measures.queue_length(), measures.response_time()),
+            (letter("W", "q"), _WAITING, measures.waiting_jobs(), measures.waiting_time()),
         ):
-            if _has_series(time) and (count is jobs or _has_series(admitted)):
-                yield Equation([name, count / rate])
+            if _has_series(time) and (count is _JOBS or _has_series(admitted)):
+                yield Equation([name, count / _ADMITTED])
             else:
-                values = filled(value, count) / filled(admitted, rate)
-                yield line(name, count / rate, values, result=time)
-        seen = "Poisson arrivals find each state as often as it occurs, so the share that "
-        if lost:
-            yield Paragraph(seen + "finds no room is")
-            yield line(words("loss"), _P(number(top)), result=measures.loss())
-        elif plain and station.servers != 1 and not (workload.is_closed or workload.has_levels):
-            yield Paragraph(seen + "finds every server busy is")
-            steps = [summation("k", _P(servers + _K))]
-            if self._all_busy is not None:
-                steps += [first / (_ONE - r) for first, r in ((_P(servers), _R), self._all_busy)]
-            yield line(words("P(wait)"), *steps, result=measures.wait_probability())
+                values = self._filled(value, count) / self._filled(admitted, _ADMITTED)
+                yield self._line(name, count / _ADMITTED, values, result=time)
+        if not rates.workload.is_bounded:
+            yield from self._arrivals_find()
         if station.patience is not None:
-            yield Paragraph("Each waiting job gives up at the rate 1 / patience, so")
-            share = letter("W", "q") / number(station.patience)
-            yield line(words("abandonment"), share, result=measures.abandonment(), follows=True)
+            yield Paragraph("Each waiting job gives up at a rate of one over its mean patience, so")
+            waits = letter("W", "q"), self._filled(measures.waiting_time(), letter("W", "q"))
+            steps = [wait / number(station.patience) for wait in waits]
+            yield self._line(words("abandonment"), *steps, result=measures.abandonment())
+
+    def _admission(self, admitted: Value) -> Iterator[Block]:
+        rates = self.rates
+        if rates.top is None and not rates.low:
+            yield self._line(_ADMITTED, summation("n", _BIRTH(_N) * _P(_N)), result=admitted)
+        elif not rates.workload.is_bounded:
+            yield Paragraph("An arrival is let in unless the room is full.")
+            full = _P(number(rates.top))
+            steps = [
+                number(rates.arrival_rate) * (_ONE - chance)
+                for chance in (full, self._filled(self.measures.loss(), full))
+            ]
+            yield self._line(_ADMITTED, *steps, result=admitted, follows=True)
+        else:
+            yield Paragraph("As many jobs are let in as leave.")
+            steps = self._finite_sum(0, lambda n: _between(rates, rates.low, n)[1])
+            yield self._line(
+                _ADMITTED, summation("n", _DEATH(_N) * _P(_N)), *steps, result=admitted
+            )
+
+    def _present(self, admitted: Value) -> Iterator[Block]:
+        """L, as a sum if its terms can be listed, and else as the jobs that wait and are served."""
+        station, present = self.rates.station, self.measures.queue_length()
+        steps = [summation("n", _N * _P(_N)), *self._finite_sum(0, number)]
+        by_parts = len(steps) == 1 and station.speeds is None
+        if by_parts:
+            yield Paragraph(
+                "Each job in service ends at the rate μ. So the mean number in service is the rate "
+                "of the jobs that are served, divided by μ."
+            )
+            named = _WAITING, _ADMITTED, _DEATH
+            known = (
+                self._filled(self.measures.waiting_jobs(), _WAITING),
+                self._filled(admitted, _ADMITTED),
+            )
+            for waiting, served, speed in named, (*known, number(self.rates.service_rate)):
+                if station.patience is not None:
+                    served -= waiting / number(station.patience)
+                steps.append(waiting + served / speed)
+        yield self._line(_JOBS, *steps, result=present, follows=by_parts)
+
+    def _arrivals_find(self) -> Iterator[Block]:
+        rates, servers = self.rates, number(self.rates.station.servers)
+        seen = "Poisson arrivals find each state as often as it occurs, so the share that finds "
+        if rates.top is not None:
+            yield Paragraph(seen + "no room is")
+            yield self._line(words("loss"), _P(number(rates.top)), result=self.measures.loss())
+        elif rates.station.speeds is None and not rates.station.is_delay:
+            yield Paragraph(seen + "every server busy is")
+            steps = [summation("k", _P(servers + _K))]
+            if self._all_busy is not None and self._ratio is not None:
+                steps += [_P(servers) / (_ONE - _R), self._all_busy / (_ONE - self._ratio)]
+            elif self._all_busy is not None:
+                steps += [_P(servers) * _T, self._all_busy * self._filled(self._series_sum, _T)]
+            yield self._line(words("P(wait)"), *steps, result=self.measures.wait_probability())
 
 
 def _series(value: Any) -> list[Any]:

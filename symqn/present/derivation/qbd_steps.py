@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from symqn.chains.labels import state_label
+from symqn.algebra.arithmetic import ZERO
+from symqn.algebra.exact import lowest_terms
 from symqn.measures.infinite_view import InfiniteView
 from symqn.present.derivation.balance_steps import balance_equations
 from symqn.present.derivation.context import MOST_COLUMNS, table
@@ -10,15 +11,25 @@ from symqn.present.derivation.notation import (
     Block,
     Equation,
     Heading,
+    Math,
     Paragraph,
     letter,
     number,
+    state_name,
     words,
     worked,
 )
 from symqn.runtime.names import counted
 
 _R = letter("R")
+
+
+def _rows_of_blocks(chain: InfiniteView, phase: int) -> list[Math]:
+    """One phase's rows of the matrices of the rates up, within the level, and down."""
+    states, rates = chain.general_states, chain.general_rates
+    rows = [[rates.get((states[0][phase], x), ZERO) for x in states[k]] for k in (1, 0, -1)]
+    rows[1][phase] = lowest_terms(rows[1][phase] - sum((x for row in rows for x in row), ZERO))
+    return [letter("")(*(number(x).in_fractions for x in row)) for row in rows]
 
 
 def qbd_steps(chain: InfiniteView) -> Iterator[Block]:
@@ -31,10 +42,14 @@ def qbd_steps(chain: InfiniteView) -> Iterator[Block]:
             f"A state has an entry for {', '.join(chain.places)}. An entry in brackets gives the "
             "stages or classes of the jobs there. "
         )
+
+    def label(i: int) -> Math:
+        return letter(f"{i + 1}: ")(state_name(phases[i]))
+
     yield Heading("The balance equations")
     yield Paragraph(
         f"{entries}The chain is infinite. From level {base} on, every level has "
-        f"{counted(len(phases), 'state')}, called phases, and the same moves. In each state the "
+        f"{counted(len(phases), 'phase')} and the same moves. In each state the "
         f"flow out equals the flow in. Up to level {base}:"
     )
     yield from balance_equations(chain.states, chain.rates)
@@ -57,15 +72,19 @@ def qbd_steps(chain: InfiniteView) -> Iterator[Block]:
     )
     quadratic = letter("A", 0) + _R * letter("A", 1) + _R ** number(2) * letter("A", 2)
     yield Equation([quadratic, number(0)])
+    if len(phases) < MOST_COLUMNS:
+        yield Paragraph("Here the rows of the three matrices are")
+        header = [words("phase"), *(letter("A", k) for k in range(3))]
+        yield table(header, range(len(phases)), lambda i: [label(i), *_rows_of_blocks(chain, i)])
     rows, columns = chain.rate_matrix, range(min(len(phases), MOST_COLUMNS - 1))
-    yield Paragraph("It is" if len(columns) == len(phases) else "Its first columns are")
+    yield Paragraph(
+        "Starting from R = 0, and taking -(A[0] + R^2 A[2]) A[1]^(-1) as the next R, leads to that "
+        f"solution. {'It is' if len(columns) == len(phases) else 'Its first columns are'}"
+    )
     yield table(
         [words("phase"), *(words(f"to {j + 1}") for j in columns)],
         range(len(phases)),
-        lambda i: [
-            words(f"{i + 1}: {state_label(phases[i])}"),
-            *(number(rows[i][j], 60) for j in columns),
-        ],
+        lambda i: [label(i), *(number(rows[i][j], 60) for j in columns)],
     )
     yield Paragraph(
         f"The levels from {base} on add up to level {base} times the inverse of I - R. With all "
@@ -74,5 +93,5 @@ def qbd_steps(chain: InfiniteView) -> Iterator[Block]:
     yield table(
         [words("state"), letter("P")],
         chain.states,
-        lambda state: [words(state_label(state)), number(chain.stationary[state], 80)],
+        lambda state: [state_name(state), number(chain.stationary[state], 80)],
     )

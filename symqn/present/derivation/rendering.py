@@ -5,7 +5,7 @@ import re
 import shutil
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from rich.cells import cell_len
 
@@ -142,7 +142,10 @@ def _display_tex(block: Equation | Row) -> str:
 
 def _equation_tex(equation: Equation) -> str:
     left, *others = equation.sides
-    steps = [(r"\approx " if side.rounded else "= ") + side.tex for side in others]
+    steps = [
+        (r"\approx " if before.rounded or side.rounded else "= ") + side.tex
+        for before, side in pairwise(equation.sides)
+    ]
     tail = rf" \approx {decimal_tex(equation.decimal)}" if equation.decimal else ""
     if sum(len(side.text) for side in equation.sides) < _WIDEST or len(others) < 2:
         return " ".join([left.tex, *steps]) + tail
@@ -165,6 +168,11 @@ def _inline(piece: Math, escape: Callable[[str], str]) -> str:
     return f"${piece.tex}$"
 
 
+def _prose(block: Heading | Paragraph, escape: Callable[[str], str]) -> str:
+    paragraph = block if isinstance(block, Paragraph) else Paragraph(block.text)
+    return "".join(_inline(piece, escape) for piece in pieces(paragraph))
+
+
 def as_markdown(blocks: Sequence[Block]) -> str:
     def row(cells: Sequence[Math]) -> str:
         return f"| {' | '.join(_inline(cell, _markdown_words) for cell in cells)} |"
@@ -173,9 +181,9 @@ def as_markdown(blocks: Sequence[Block]) -> str:
     for block in blocks:
         if isinstance(block, Heading):
             mark = "##" if block.is_major else "###"
-            parts.append(f"{mark} {_markdown_words(block.text)}")
+            parts.append(f"{mark} {_prose(block, _markdown_words)}")
         elif isinstance(block, Paragraph):
-            parts.append("".join(_inline(piece, _markdown_words) for piece in pieces(block)))
+            parts.append(_prose(block, _markdown_words))
         elif isinstance(block, Table):
             for header, rows in split(block, _WIDEST):
                 parts.append("\n".join([row(header), "|---" * len(header) + "|", *map(row, rows)]))
@@ -207,9 +215,9 @@ def _latex_parts(blocks: Sequence[Block]) -> Iterator[str]:
     for block in blocks:
         if isinstance(block, Heading):
             level = "section" if block.is_major else "subsection"
-            yield rf"\{level}*{{{_latex_words(block.text)}}}"
+            yield rf"\{level}*{{{_prose(block, _latex_words)}}}"
         elif isinstance(block, Paragraph):
-            yield "".join(_inline(piece, _latex_words) for piece in pieces(block))
+            yield _prose(block, _latex_words)
         elif isinstance(block, Table):
             yield from map(_table_tex, split(block, _WIDEST))
         else:

@@ -11,7 +11,7 @@ from symqn.algebra.symbols import fresh_symbol
 from symqn.errors import SymqnError
 from symqn.measures.solved import Solved
 from symqn.model.network import with_population
-from symqn.present.derivation.context import MOST_STATIONS, DerivationContext, table, terms
+from symqn.present.derivation.context import MOST_STATIONS, DerivationContext, table
 from symqn.present.derivation.notation import (
     Block,
     Equation,
@@ -23,6 +23,7 @@ from symqn.present.derivation.notation import (
     number,
     product,
     summation,
+    terms,
     words,
     worked,
 )

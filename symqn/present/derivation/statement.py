@@ -1,81 +1,208 @@
 """An exercise's statement: all that a student must know of a model, and nothing of its solution."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from symqn.algebra.arithmetic import ZERO, Value
+from symqn.algebra.exact import lowest_terms
 from symqn.measures.keys import Key
 from symqn.measures.models import Model
 from symqn.model.description import Description, arguments
-from symqn.model.network import classes_of, flow_of
+from symqn.model.network import Network, classes_of, flow_of
 from symqn.model.process import Process
-from symqn.present.derivation.notation import Block, Paragraph, number, words
+from symqn.model.routing import Node
+from symqn.present.derivation.notation import (
+    Block,
+    Math,
+    Paragraph,
+    Table,
+    greek,
+    has_fractions,
+    number,
+    sentence,
+    typed,
+    words,
+)
 from symqn.present.derivation.process_steps import description
 from symqn.present.textbook import TITLES, is_textbook_queue
 
+Parts = list[str | Math]
+
 CONVENTIONS = (
     "Unless an exercise says otherwise, arrivals are Poisson, times are exponential, and a queue "
-    "has one server, serves in the order of arrival and has no limit of room. A capacity counts "
-    "the jobs in service too. So does the queue length L, unlike Lq. At a delay, every job is "
-    "served at once."
+    "has one server, serves in the order of arrival and has no limit of room. The room counts "
+    "the jobs in service too. So does the queue length L, unlike L[q]. At a delay, every job is "
+    "served at once. Without routing or visits, a job visits each station once. A demand is a "
+    "job's mean service time at a station over all its visits."
 )
-_NAMES = {
-    **dict.fromkeys(["Queue rate", "Delay rate"], "service rate"),
-    **dict.fromkeys(["Queue time", "Delay time"], "mean service time"),
-    **dict.fromkeys(["Open rate", "Semiclosed rate"], "arrival rate"),
-    "routing": "After each station, the probabilities of the next one",
+_OF_JOBS = {
+    "rate": "arrive at the rate {}",
+    "arrivals": "arrive at intervals that are {}",
+    "population": "form a closed population of {}",
+    "low": "number at least {}",
+    "high": "number at most {}",
+    "think_time": "are away (thinking) for a mean time of {} in each round",
+    "reference": "begin each round at {}",
+    "priority": "have the priority {} (higher goes first)",
+    "levels": "have, for each number of them, the share of the time {}",
 }
+_OF_A_STATION = {
+    "servers": "{} servers",
+    "rate": "the service rate {}",
+    "time": "the mean service time {}",
+    "service": "service times that are {}",
+    "capacity": "room for {} jobs",
+    "patience": "waiting jobs that give up after a mean time of {}",
+    "visits": "{} visits by each job",
+    "copies": "{} copies",
+}
+_IN_WORDS = {
+    "ps": "processor sharing",
+    "priority": "priorities without preemption",
+    "priority-pr": "preemptive priorities",
+    "repetitive": "repetitive blocking (a job that finds it full repeats its last step)",
+}
+_OF_A_TIME = {"stages": "{} stages", "scv": "the squared coefficient of variation {}"}
 
 
-def verbatim(text: str) -> Paragraph:
-    return Paragraph(text, [words(text)])
+def story(file: str) -> list[str]:
+    """The first line of a file's opening comment, and its paragraphs that are no commands."""
+    opening = re.findall(r"\A(?:#.*\n)*", file)[0]
+    title, _, rest = re.sub(r"(?m)^# ?", "", opening).partition("\n")
+    paragraphs = (" ".join(text.split()) for text in rest.split("\n\n"))
+    return [title, *(text for text in paragraphs if not text.startswith("symqn "))]
 
 
-def statement(model: Model) -> Iterator[Block]:
+def told(file: str, values: Mapping[str, Value]) -> Iterator[Block]:
+    """A process in the words of its file's comments, with the values of its symbols."""
+    title, *paragraphs = story(file)
+    if not title:
+        return
+    for text in (f"{title.rstrip('.')}.", *filter(None, paragraphs)):
+        yield Paragraph(greek(text), [typed(x) for x in re.findall(r"\w+[_\d]\w*|[LW]q", text)])
+    if values:
+        given = [[typed(f"{name} = {_exactly(x).text}")] for name, x in values.items()]
+        yield sentence("Take ", *_joined(given), ".")
+
+
+def statement(model: Model, file: str = "") -> Iterator[Block]:
     """Every argument that the model sets, so that none that matters can be missing."""
     if isinstance(model, Process):
-        yield from list(description(model))[1:]
+        yield from description(model, dict(re.findall(r"(?m)^(\w+) = .*  # (.+)$", file)))
         return
     for name, workload in classes_of(model).items():
-        yield verbatim(f"{type(workload).__name__} jobs {name}".strip() + f": {_facts(workload)}.")
+        jobs: Parts = ["The jobs of class ", words(name)] if name else ["The jobs"]
+        yield sentence(*jobs, " ", *_facts(workload, _OF_JOBS), ".")
         if workload.is_closed and model.routing is not None:
             (reference,) = flow_of(model).starts[name]
-            text = f"Their throughput and times are counted per visit to {reference}"
-            if workload.thinking != 0:
-                text += ", and they think before each such visit"
-            yield verbatim(f"{text}.")
+            end = ", and they think before each such visit." if workload.thinking != 0 else "."
+            counted = "Their throughput and times are counted per visit to "
+            yield sentence(counted, words(reference), end)
     for station in model.stations:
         title = " ".join(dict.fromkeys([type(station).__name__.lower(), station.name]))
-        yield verbatim(f"The {title}: {_facts(station)}.")
+        if station.is_delay and station.name == "queue":
+            title = "station, with a server for every job,"
+        yield sentence("The ", words(title), " has ", *_facts(station, _OF_A_STATION), ".")
+    if model.routing is not None:
+        yield from _routing(model)
     for name, value in arguments(model).items():
-        if name not in ("stations", "workload"):
-            yield verbatim(f"{_NAMES.get(name, name)}: {_listed(value)}.")
+        if name not in ("stations", "workload", "routing"):
+            yield sentence(f"{name.capitalize()}: ", *_listed(value), ".")
 
 
-def in_words(model: Model, key: Key) -> str:
-    """A measure as `solve` calls it."""
+def _routing(network: Network) -> Iterator[Block]:
+    """Where jobs enter, and a table of the probabilities of their next stations."""
+    flow = flow_of(network)
+    edges = flow.edges or {}
+    for name, workload in classes_of(network).items():
+        if workload.is_closed:
+            continue
+        doors: list[Parts] = [[words(station)] for station in flow.starts[name]]
+        if len(doors) > 1:
+            for door, share in zip(doors, flow.starts[name].values(), strict=True):
+                door += [" with the probability ", _exactly(share)]
+        jobs = f"Jobs of class {name}" if name else "Jobs"
+        yield sentence(words(jobs), " enter at ", *_joined(doors), ".")
+
+    def place(node: Node) -> Math:
+        return words(", class ".join(filter(None, node)))
+
+    shares = [[row.get(node, ZERO) for node in edges] for row in edges.values()]
+    header = [words("from"), *(words(f"to {place(node).text}") for node in edges)]
+    if not all(workload.is_closed for workload in classes_of(network).values()):
+        header.append(words("out"))
+        shares = [[*row, lowest_terms(1 - sum(row, ZERO))] for row in shares]
+    yield Paragraph("After a service, a job moves on with these probabilities.")
+    columns = [[_exactly(x) for x in column] for column in zip(*shares, strict=True)]
+    if has_fractions([cell for column in columns for cell in column]):
+        columns = [[cell.in_fractions for cell in column] for column in columns]
+    yield Table(header, list(zip(map(place, edges), *columns, strict=True)))
+
+
+def in_words(model: Model, key: Key) -> Parts:
+    """A measure as `solve` calls it. The first part names it in an answer."""
     if isinstance(model, Process):
-        return " = ".join(dict.fromkeys([key.measure, str(key.more[0])]))
-    if is_textbook_queue(model) and not (key.more or key.job_class):
-        return TITLES.get(key.measure, key.words)
-    return key.words + key.label.removeprefix(key.measure)
+        if key.measure in (model.measures or ()):
+            return [typed(key.measure), " = ", typed(key.more[0])]
+        return [typed(key.measure)]
+    if is_textbook_queue(model) and not (key.more or key.job_class) and key.measure in TITLES:
+        symbol, space, meaning = TITLES[key.measure].partition(" ")
+        return [typed(symbol), space + meaning]
+    text = key.words
+    if key.more and key.arguments:
+        text += f" ({', '.join(map(str, key.more))})"
+    if key.station is not None and not is_textbook_queue(model):
+        text += f" at {key.station}"
+    if key.job_class is not None:
+        text += f" of class {key.job_class}"
+    return [words(text)]
 
 
-def _facts(part: Description) -> str:
-    return ", ".join(
-        f"{_NAMES.get(f'{type(part).__name__} {name}', name.replace('_', ' '))} {_listed(value)}"
-        for name, value in arguments(part).items()
-        if name != "name"
-    )
+def question(asked: Sequence[Parts]) -> Paragraph:
+    return sentence("Find: ", *_joined(asked, "; ", "; "), ".")
 
 
-def _listed(part: Any) -> str:
+def _joined(items: Sequence[Sequence[str | Math]], comma: str = ", ", last: str = " and ") -> Parts:
+    parts: Parts = []
+    for i, item in enumerate(items):
+        if i:
+            parts.append(comma if i < len(items) - 1 else last)
+        parts += item
+    return parts
+
+
+def _facts(part: Description, phrases: Mapping[str, str]) -> Parts:
+    """A phrase for each argument. One that has no phrase of its own goes by its name."""
+    facts: list[Parts] = []
+    given = arguments(part)
+    for name in dict.fromkeys([*phrases, *given]):
+        if name in given and name not in ("name", "entry"):
+            before, after = phrases.get(name, f"the {name.replace('_', ' ')} {{}}").split("{}")
+            if name in ("discipline", "blocking") and given[name] in _IN_WORDS:
+                facts.append([_IN_WORDS[given[name]]])
+            else:
+                facts.append([before, *_listed(given[name]), after])
+    return _joined(facts)
+
+
+def _listed(part: Any) -> Parts:
     if isinstance(part, Description):
-        return f"{type(part).__name__} ({_facts(part)})"
+        return [f"{type(part).__name__} (with ", *_facts(part, _OF_A_TIME), ")"]
     if isinstance(part, Mapping):
-        return f"[{'; '.join(f'{key}: {_listed(value)}' for key, value in part.items())}]"
+        entries = [[*_listed(x), " for ", words(str(key))] for key, x in part.items()]
+        return ["(", *_joined(entries, last=", "), ")"]
     if isinstance(part, tuple):
-        return f"[{', '.join(map(_listed, part))}]"
-    if isinstance(part, Fraction) and not number(part).rounded:
-        return number(part).text
-    return str(part)
+        return ["(", *_joined(list(map(_listed, part)), last=", "), ")"]
+    if type(part) in (Fraction, int) or hasattr(part, "is_Add"):
+        return [_exactly(part)]
+    return [words(str(part))]
+
+
+def _exactly(value: Value) -> Math:
+    """What is given is never rounded or left out."""
+    shown = number(value, 1000)
+    if shown.rounded or shown.elided:
+        return typed(value)
+    return shown
