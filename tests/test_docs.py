@@ -116,12 +116,23 @@ def test_a_notebook_has_a_question_a_picture_and_three_solved_exercises(path):
             assert re.search(r"^ *assert ", following.source, re.MULTILINE)
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_typesets_its_results_and_explains(path):
+    cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
+    assert any("qn.explain(" in cell.source for cell in cells)
+    for cell in cells:
+        assert cell.outputs, cell.source
+        for output in cell.outputs:
+            is_report = "qn.audit(" in cell.source and cell.source.endswith("report")
+            assert is_report or set(output.get("data", ())) - {"text/plain"}, cell.source
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_has_its_outputs(path, monkeypatch):
     def printed(notebook):
-        outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
-        return "".join(output.text for output in outputs if output.get("name") == "stdout")
+        cells = (cell for cell in notebook.cells if "qn.show(" in cell.source)
+        return [x.data.get("text/markdown") for cell in cells for x in cell.get("outputs", ())]
 
     monkeypatch.delenv("MPLBACKEND")
     saved = nbformat.read(path, as_version=4)

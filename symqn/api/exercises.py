@@ -57,7 +57,8 @@ def variants(
 def _tidiest(points: list[Point], count: int) -> list[Point]:
     """Those with the shortest exact answers. An answer that is 0, or is taken, comes last."""
     left = sorted(points, key=lambda point: sum(map(_length, point.results.values())))
-    chosen, taken = [], {(name, ZERO) for name in points[0].results}
+    chosen = []
+    taken: set[tuple[str, Value]] = {(name, ZERO) for name in points[0].results}
     for _ in range(count):
         best = min(left, key=lambda point: len(taken.intersection(point.results.items())))
         left.remove(best)
@@ -74,7 +75,7 @@ def _length(answer: Value) -> int:
 
 
 def handouts(
-    model: Model, points: Sequence[Point], plan: Plan, file: str, settings: Mapping[str, Value]
+    model: Model, points: Sequence[Point], plan: Plan, file: str, settings: dict[str, Value]
 ) -> dict[str, str]:
     """The contents of each file, by its name.
 
@@ -91,7 +92,11 @@ def handouts(
         variant = model_at(model, values)
         keys = [measure.given(values) for measure in plan.keys]
         asked = [in_words(variant, measure) for measure in keys]
-        task = [*told(file, {**settings, **values}), *statement(variant, file), question(asked)]
+        task = [
+            *told(file, settings | values, variant.symbols),
+            *statement(variant, file),
+            question(asked),
+        ]
         sheet += [Heading(f"Exercise {i}"), *task]
         key += [Heading(f"Solution {i}", is_major=True), *task, Heading("Answers")]
         for (name, *_), value in zip(asked, results.values(), strict=True):

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from symqn.algebra.arithmetic import Value
+from symqn.algebra.arithmetic import Expr, Value
 from symqn.algebra.tex import decimal_tex, displayed, math_text
 from symqn.algebra.text import exact_tex
 from symqn.measures.chain_view import ChainView
@@ -95,10 +95,14 @@ def _footer(measures: Solved, table: Sheet) -> Iterator[str]:
             yield lead + math_text(f" {first}")
             formula = [*map(math_text, rest), *formula]
         yield from (rf"\qquad\qquad {line}" for line in formula)
-    for i, condition in enumerate(measures.conditions):
-        yield math_text("and " if i else "Stable if ") + exact_tex(condition)
+    yield from stability_tex(measures.conditions)
     for note in (*lacking(measures), *measures.notes):
         yield from prose(note)
+
+
+def stability_tex(conditions: Sequence[Expr]) -> Iterator[str]:
+    for i, condition in enumerate(conditions):
+        yield math_text("and " if i else "Stable if ") + exact_tex(condition)
 
 
 def prose(text: str) -> list[str]:

@@ -6,13 +6,12 @@ from typing import cast
 from symqn.algebra.arithmetic import Expr
 from symqn.algebra.kinds import Result
 from symqn.algebra.tex import math_text
-from symqn.algebra.text import exact_tex, exact_text
 from symqn.errors import UndefinedError
 from symqn.measures.process_measures import ProcessMeasures
 from symqn.present.cells import Cell, cell, whole_cell
 from symqn.present.grid import grid
-from symqn.present.latex import PAGE, cell_rows, prose
-from symqn.present.solution_text import cell_text, wrapped
+from symqn.present.latex import PAGE, cell_rows, prose, stability_tex
+from symqn.present.solution_text import cell_text, stability_text, wrapped
 
 Rows = Sequence[tuple[str, Result]]
 
@@ -35,8 +34,7 @@ def process_table(measures: ProcessMeasures, rows: Rows | None = None) -> str:
     if cells:
         parts.append(grid(wrapped([[label, cell_text(shown)] for label, shown in cells])))
     parts += _remarks(measures, rows)
-    if measures.conditions:
-        parts.append(f"Stable if {' and '.join(map(exact_text, measures.conditions))}")
+    parts += stability_text(measures.conditions)
     return "\n\n".join([*parts, *measures.notes])
 
 
@@ -47,8 +45,7 @@ def process_latex(measures: ProcessMeasures, rows: Rows | None = None, whole: bo
     body = [line for label, shown in cells for line in cell_rows([math_text(label)], shown, room)]
     lines = prose(process_headline(measures)) if rows is None else []
     lines.append("\n".join([r"\begin{array}{ll} \hline", *body, r"\hline \end{array}"]))
-    for i, condition in enumerate(measures.conditions):
-        lines.append(math_text("and " if i else "Stable if ") + exact_tex(condition))
+    lines += stability_tex(measures.conditions)
     for remark in (*_remarks(measures, rows), *measures.notes):
         lines += prose(remark)
     return "\\begin{array}{l}\n" + " \\\\\n".join(lines) + "\n\\end{array}"

@@ -5,6 +5,7 @@ import shutil
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
+from symqn.algebra.arithmetic import Expr
 from symqn.algebra.text import exact_text
 from symqn.measures.keys import Key
 from symqn.measures.solved import Solved
@@ -45,9 +46,13 @@ def table_text(measures: Solved, marginals: Sequence[str] = ()) -> str:
 def remarks(measures: Solved) -> Iterator[str]:
     """What a reader of the results must know."""
     yield from lacking(measures)
-    if measures.conditions:
-        yield f"Stable if {' and '.join(map(exact_text, measures.conditions))}"
+    yield from stability_text(measures.conditions)
     yield from measures.notes
+
+
+def stability_text(conditions: Sequence[Expr]) -> Iterator[str]:
+    if conditions:
+        yield f"Stable if {' and '.join(map(exact_text, conditions))}"
 
 
 def cell_text(cell: Cell) -> str:

@@ -14,6 +14,7 @@ from symqn.formats.toml_syntax import parse_toml
 from symqn.model.kendall import kendall
 from symqn.model.network import Network, classes_of, with_population
 from symqn.model.process import Process
+from symqn.present.derivation.statement import opening_comment
 from symqn.present.graphs import typeset
 from symqn.present.report import keys
 from symqn.present.textbook import is_textbook_queue
@@ -81,7 +82,7 @@ def _shipped() -> dict[str, str]:
 
 def gallery() -> dict[str, dict[str, str]]:
     """The titles of the models on offer, by group and by name."""
-    titles = {name: _comments(text)[0] for name, text in _shipped().items()}
+    titles = {name: opening_comment(text)[0] for name, text in _shipped().items()}
     return {
         "Queues in Kendall's notation": _QUEUES,
         "Classical models": {name: titles[name] for name in process_examples()},
@@ -94,14 +95,6 @@ def nearest(text: str) -> str | None:
     if _is_file(text) or text.strip() in _shipped():
         return None
     return next((name for form, name in _NEAREST.items() if re.search(form, text.strip())), None)
-
-
-def _comments(text: str) -> list[str]:
-    """The first line of a file's opening comment, and its paragraphs that are no commands."""
-    opening = re.findall(r"\A(?:#.*\n)*", text)[0]
-    title, _, rest = re.sub(r"(?m)^# ?", "", opening).partition("\n")
-    paragraphs = (" ".join(words.split()) for words in rest.split("\n\n"))
-    return [title, *(words for words in paragraphs if not words.startswith("symqn "))]
 
 
 def _is_file(text: str) -> bool:
@@ -148,7 +141,7 @@ def description(text: str) -> dict[str, Any]:
     file = _shipped().get(text.strip(), text)
     labels = tuple(f"# {name}: " for name in model.symbols)
     lines = file.splitlines(keepends=True)
-    title, *about = _comments("".join(line for line in lines if not line.startswith(labels)))
+    title, *about = opening_comment("".join(line for line in lines if not line.startswith(labels)))
     if isinstance(model, Network) and not _is_file(file):
         file, title, about = _file_of_queue(model), text.strip(), [_QUEUES.get(text.strip(), "")]
     meanings = {}

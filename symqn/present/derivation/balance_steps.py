@@ -92,8 +92,9 @@ def balance_steps(chain: FiniteView) -> Iterator[Block]:
         yield table(header, chain.states, lambda x: [state_name(x), shown(law[x])])
         return
     yield Paragraph(
-        "The equations fix only the ratios. So give the first state the weight w = 1, and solve them "
-        "for the other weights. With the probabilities summing to 1, P = w/G for their sum G."
+        "The equations fix only the ratios. So give the first state the weight w = 1, and solve "
+        "them for the other weights. With the probabilities summing to 1, P = w/G, where G is the "
+        "sum of the weights."
     )
 
     def row(state: State) -> list[Math]:

@@ -128,7 +128,7 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
         steps = [_TWO * summation("i", letter("t", "i") * letter("r", "i"))]
     else:
         why, steps = "The second moment is given, or is the transform's second derivative at 0.", []
-    yield sentence(*(["Class ", words(tag), ": "] if tag else []), why)
+    yield sentence("Class ", words(tag), ": ", why) if tag else Paragraph(why)
     yield worked(_moment(tag, 2), *steps, result=context.analysis.streams[name].moment(2))
 
 

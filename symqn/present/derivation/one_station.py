@@ -299,7 +299,7 @@ class BirthDeath:
                 "the jobs that give up. Solve that for L[q]:"
             )
             rise, fall = _between(rates, rates.servers, rates.servers)
-            patience, known = number(rates.station.patience), self._filled(self._series_sum, _T)
+            patience, known = number(1 / rates.leaving_rate), self._filled(self._series_sum, _T)
             for first, t in (_P(servers), _T), (full, known):
                 steps.append(patience * first * (rise * t - fall * (t - _ONE)))
         elif rates.top is None:
@@ -364,8 +364,8 @@ class BirthDeath:
             yield Paragraph(f"{text} Here no job waits.")
             yield self._line(_WAITING, result=measures.waiting_jobs())
         else:
-            count = " = ".join(dict.fromkeys(["c", number(station.servers).text]))
-            yield Paragraph(f"{text} The number of servers is {count}, and μ is the rate of one.")
+            c = " = ".join(dict.fromkeys(["c", number(station.servers).text]))
+            yield Paragraph(f"{text} The number of servers is {c}, and μ is the rate of one.")
             yield from self._waiting_steps()
         admitted = self.analysis.export(self.analysis.admitted(None))
         yield from self._admission(admitted)

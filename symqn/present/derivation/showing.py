@@ -1,5 +1,6 @@
 """A user's own named results, as equations or as a table."""
 
+import math
 import re
 from collections.abc import Mapping
 from fractions import Fraction
@@ -49,8 +50,10 @@ def _equation(label: Math, value: Any) -> Equation:
 
 
 def _cell(value: Any) -> Math:
-    if isinstance(value, str | bool):
+    if isinstance(value, str | bool) or (isinstance(value, float) and not math.isfinite(value)):
         return words(str(value))
-    if isinstance(value, float) or type(value).__name__ == "mpf":
-        return in_decimals(f"{float(value):.6g}")
+    if isinstance(value, float):
+        return in_decimals(f"{value:.6g}")
+    if type(value).__name__ == "mpf":
+        return in_decimals(str(value))
     return number(to_value(value, "a value to show"), _LONGEST)

@@ -1,7 +1,7 @@
 """An exercise's statement: all that a student must know of a model, and nothing of its solution."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -67,7 +67,7 @@ _IN_WORDS = {
 _OF_A_TIME = {"stages": "{} stages", "scv": "the squared coefficient of variation {}"}
 
 
-def story(file: str) -> list[str]:
+def opening_comment(file: str) -> list[str]:
     """The first line of a file's opening comment, and its paragraphs that are no commands."""
     opening = re.findall(r"\A(?:#.*\n)*", file)[0]
     title, _, rest = re.sub(r"(?m)^# ?", "", opening).partition("\n")
@@ -75,9 +75,12 @@ def story(file: str) -> list[str]:
     return [title, *(text for text in paragraphs if not text.startswith("symqn "))]
 
 
-def told(file: str, values: Mapping[str, Value]) -> Iterator[Block]:
+def told(file: str, values: Mapping[str, Value], symbols: Collection[str]) -> Iterator[Block]:
     """A process in the words of its file's comments, with the values of its symbols."""
-    title, *paragraphs = story(file)
+    labels = tuple(f"# {name}: " for name in (*values, *symbols))  # which the page shows
+    title, *paragraphs = opening_comment(
+        "".join(x for x in file.splitlines(True) if not x.startswith(labels))
+    )
     if not title:
         return
     for text in (f"{title.rstrip('.')}.", *filter(None, paragraphs)):
