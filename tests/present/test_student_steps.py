@@ -80,6 +80,7 @@ LESSONS = {
     "D/M/1": lambda: qn.kendall("D/M/1", arrival_rate=1, service_rate=2),
     "tutorial": lambda: qn.load("tutorial"),
     "finite process": lambda: process("k-out-of-n", k=2, n=3, c=1, f=1, r=3),
+    "batches": lambda: process("batch-arrivals", **{"lambda": 4, "mu": 20}, p1="1/4", p2="1/2"),
     "infinite process": lambda: process("setup", **{"lambda": 2, "mu": 3, "alpha": 1}),
 }
 
@@ -94,12 +95,11 @@ def test_each_substitution_comes_to_its_result_in_one_style(name):
             if len(values) > 1:
                 worked_out.append(block.sides[0].text)
             for side in block.sides:
-                assert side.rounded or not (
-                    re.search(r"\d/\d", side.text) and re.search(r"\d\.\d", side.text)
-                )
-    assert {"L", "Q[cpu]", "mean(failed)", "mean(n)"} & set(worked_out)
+                assert not (re.search(r"\d/\d", side.text) and re.search(r"\d\.\d", side.text))
+    assert {"L", "Q[cpu]", "W", "mean(failed)", "mean(n)"} & set(worked_out)
 
 
+@pytest.mark.slow
 def test_the_sum_of_a_finite_room_in_symbols_is_the_sum():
     formula = sides(qn.kendall("M/M/1/K"), "L[q]")[2].removeprefix("P(1) × ").replace("×", "*")
     assert parse(formula).subs({"r": 3, "m": 4}) == sum(k * 3**k for k in range(5))

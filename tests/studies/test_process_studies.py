@@ -115,7 +115,7 @@ def test_the_diagram_and_the_derivation_show_the_events():
     assert "rate min(n, c)·μ" in qn.diagram(QUEUE).dot
     text = qn.explain(QUEUE.subs({"lambda": 1, "mu": 2, "K": 2, "c": 1})).text()
     assert "n ← n + 1" in text
-    assert "W = L/rate(arrive) = 2/3" in text
+    assert "W = mean(n) / rate(arrive) = (4/7) / (6/7) = 2/3" in text
 
 
 def test_what_only_a_network_has_is_refused_by_name():

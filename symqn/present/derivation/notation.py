@@ -49,6 +49,8 @@ class Math:
     """Its six digits, if it is an exact number that is not written as a decimal."""
     fraction: "Math | None" = None
     """The same in fractions, if it holds exact numbers that are written as decimals."""
+    decimals: "Math | None" = None
+    """The same in decimals, if it holds fractions."""
 
     @property
     def in_fractions(self) -> "Math":
@@ -60,12 +62,13 @@ class Math:
         return Math(f"({self.text})", rf"\left({self.tex}\right)", ATOM, self.elided, self.rounded)
 
     def _joined(self, other: "Math", write: Callable[["Math", "Math"], "Math"]) -> "Math":
-        """What an operation writes of two operands, in both styles of number."""
-        flags: Any = {"elided": self.elided or other.elided}
-        flags["rounded"] = self.rounded or other.rounded
-        if self.fraction or other.fraction:
-            flags["fraction"] = replace(write(self.in_fractions, other.in_fractions), **flags)
-        return replace(write(self, other), **flags)
+        """What an operation writes of two operands, in each style of number. Rounding spreads."""
+        elided = self.elided or other.elided
+        in_decimals = write(self.decimals or self, other.decimals or other)
+        if self.rounded or other.rounded:
+            return replace(in_decimals, elided=elided, rounded=True)
+        fraction = replace(write(self.in_fractions, other.in_fractions), elided=elided)
+        return replace(write(self, other), elided=elided, fraction=fraction, decimals=in_decimals)
 
     def __add__(self, other: "Math") -> "Math":
         return self._joined(other, lambda a, b: _infix(a, "+", b, SUM))
@@ -207,7 +210,8 @@ def number(value: Result | int, longest: int = _SHORT_FORMULA) -> Math:
     is_long = len(text) > LONGEST_TO_WORK_WITH and longest <= _SHORT_FORMULA
     if decimal is not None and len(decimal) <= len(text) + 2 and "e" not in decimal:
         return Math(decimal, decimal, whole, fraction=fraction)
-    return in_decimals(str(fraction.decimal)) if is_long else fraction
+    rounded = in_decimals(str(fraction.decimal))
+    return rounded if is_long else replace(fraction, decimals=rounded)
 
 
 def _is_short_surd(value: Any) -> bool:
@@ -328,6 +332,8 @@ Block = Heading | Paragraph | Equation | Table | Row
 
 def sentence(*parts: str | Math) -> Paragraph:
     """A paragraph of prose and formulas in turn."""
+    if has_fractions([part for part in parts if isinstance(part, Math)]):
+        parts = tuple(part if isinstance(part, str) else part.in_fractions for part in parts)
     text = "".join(part if isinstance(part, str) else part.text for part in parts)
     return Paragraph(text, [part for part in parts if isinstance(part, Math)])
 

@@ -32,10 +32,10 @@ Parts = list[str | Math]
 
 CONVENTIONS = (
     "Unless an exercise says otherwise, arrivals are Poisson, times are exponential, and a queue "
-    "has one server, serves in the order of arrival and has no limit of room. The room counts "
-    "the jobs in service too. So does the queue length L, unlike L[q]. At a delay, every job is "
-    "served at once. Without routing or visits, a job visits each station once. A demand is a "
-    "job's mean service time at a station over all its visits."
+    "has one server, serves in the order of arrival and has no limit of room. A service rate is "
+    "that of one server. The room counts the jobs in service too. So does the queue length L, "
+    "unlike L[q]. At a delay, every job is served at once. Without routing or visits, a job visits "
+    "each station once. A demand is a job's mean service time at a station over all its visits."
 )
 _OF_JOBS = {
     "rate": "arrive at the rate {}",
