@@ -42,11 +42,13 @@ def _counts_of_process(process: Process) -> set[str]:
     """The symbols in the ranges, the start and the changes, and those that meet a variable."""
     whole = [end for span in process.state.values() for end in (span.low, span.high) if end]
     whole += (process.start or {}).values()
+    formulas = list((process.measures or {}).values())
     for event in process.events.values():
         whole += event.changes.values()
-        for part in (part for formula in event.formulas() for part in formula.parts()):
-            if part.op in _MEETINGS and not _terms(part).isdisjoint(process.state):
-                whole.append(part)
+        formulas += event.formulas()
+    for part in (part for formula in formulas for part in formula.parts()):
+        if part.op in _MEETINGS and not _terms(part).isdisjoint(process.state):
+            whole.append(part)
     return set().union(*map(_terms, whole)).intersection(process.symbols)
 
 

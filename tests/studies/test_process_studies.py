@@ -24,6 +24,7 @@ RATES = {"lambda": 3, "mu": 2}
 
 def test_the_counts_are_the_ends_of_ranges_and_what_meets_a_variable():
     assert counting_symbols(QUEUE) == {"K", "c"}
+    assert counting_symbols(qn.load("k-out-of-n")) == {"k", "n", "c"}  # k is only in measures
 
 
 def test_a_sweep_equals_that_of_the_network():
