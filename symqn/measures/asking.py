@@ -88,6 +88,11 @@ class Asking:
         """What a reader of the results should know: an assumption, or why this method was used."""
         return self._evaluator.analysis.notes
 
+    @property
+    def roots(self) -> Mapping[Any, Any]:
+        """What each named root in the results so far stands for."""
+        return getattr(self._evaluator.analysis, "roots", {})
+
     def subs(self, values: Mapping[Any, Given] | None = None, /, **named: Given) -> Self:
         """The solution with symbols replaced by name. Give a mapping for a name such as "lambda".
 

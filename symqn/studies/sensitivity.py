@@ -15,6 +15,7 @@ from symqn.algebra.symbols import fresh_symbol
 from symqn.algebra.text import brief
 from symqn.errors import ModelError
 from symqn.measures.evaluation import Certain, Evaluator, Exact, Question
+from symqn.measures.models import refuse_roots
 from symqn.measures.solved import Solved
 from symqn.model.network import (
     Network,
@@ -59,6 +60,7 @@ def sensitivity(
         )
     if hasattr(value, "cdf"):
         raise ModelError("a distribution has no one derivative; ask for 'service_level'")
+    refuse_roots(measures, value)
     if kind == "symbol":
         return by_symbol(value, symbol_named(network, target))
     classes = list(classes_of(network))

@@ -14,6 +14,7 @@ from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.tex import math_text
 from symqn.algebra.text import exact_tex
 from symqn.errors import ModelError
+from symqn.measures.models import refuse_roots
 from symqn.measures.solved import Solved
 from symqn.present.code.subtraction_free import stable_results
 from symqn.present.code.writers import WRITERS
@@ -50,6 +51,8 @@ def solution_code(language: str, solution: Solved, marginals: Sequence[str] = ()
         found += distributions(solution, marginals) if marginals else ()
     else:
         found = list(stable_results(solution, marginals))
+    for _, value in found:
+        refuse_roots(solution, value)
     return measures_code(language, [(key.label, x) for key, x in found], solution.conditions)
 
 
