@@ -144,6 +144,8 @@ def _from_series(model: Any, of: Any, rates: list[str], start: Any, terms: int) 
     with _many_states():
         series, threshold = explored_series(model, of, rates, start, terms - 1, needed=0)
     terms = min(terms, series.depth)
+    if math.isinf(threshold):
+        return Conjecture(reason="a test is no polynomial, so it may change beyond all the terms")
     if threshold + SPARE >= terms:
         return Conjecture(
             reason=f"the model's behaviour may change at {threshold}, and {terms} terms do not "

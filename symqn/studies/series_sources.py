@@ -1,6 +1,8 @@
 """Reads a process or a rule as a chain in light traffic, and checks the premises of its series."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, product
 from typing import Any
 
 import sympy
@@ -14,23 +16,26 @@ from symqn.chains.rules import State, checked_rule, checked_state
 from symqn.errors import LimitError, ModelError, UndefinedError
 from symqn.model.process import Process
 from symqn.runtime.names import unknown
+from symqn.solvers.processes.far_up import FarUp, NeedsWiderLevels
 from symqn.solvers.processes.phases import with_phases
 from symqn.solvers.processes.transitions import Transitions
 from symqn.solvers.registry import LIGHT_TRAFFIC
 
 _DEEPEST_CHECK = 1000
+_MOST_CORNERS = 64
+_SHORT_RANGE = 4
 _BENDS = (*COMPARISONS, "min", "max", "abs", "mod", "//", "floor", "ceil")
 
 
 def explored_series(
     model: Any, of: Any, rates: Sequence[str], start: Any, most: int, needed: int
-) -> tuple[LightTraffic, int]:
+) -> tuple[LightTraffic, float]:
     """The series, and the largest number at which the model is known to change its behaviour.
 
     The states are explored for the power `needed`. As far as their limit allows, they are also
     explored for the power `most` and past that number, where the premises may yet fail.
     """
-    threshold = 0
+    threshold: float = 0
     if isinstance(model, Process):
         LIGHT_TRAFFIC.require(model)
         reward = model.formula(of)
@@ -81,14 +86,41 @@ def _of_process(
     return LightTraffic(starts, transitions.moves, value, rates, most, transitions.shown)
 
 
-def _thresholds(process: Process, reward: Formula) -> Iterator[int]:
-    """The numbers with which the variables are compared, or by which they are divided."""
+def _thresholds(process: Process, reward: Formula) -> Iterator[float]:
+    """The numbers in the tests, and the heights above which each test is proved to stay as it is.
+
+    One variable grows, while each other variable or drawn number is at an end of its range.
+    """
     formulas = [reward]
+    ends = {
+        name: {low, low if high is None else high} for name, (low, high) in process.bounds.items()
+    }
     for event in process.events.values():
         formulas += filter(None, (event.guard, event.intensity, *event.changes.values()))
-    for bend in (part for formula in formulas for part in formula.parts()):
+        for name, table in (event.draw or {}).items():
+            ends.setdefault(name, set()).update(table if isinstance(table, Mapping) else ())
+    for bend in {part for formula in formulas for part in formula.parts()}:
         if bend.op in _BENDS and not bend.names.isdisjoint(process.state):
             yield from (int(abs(part.number)) for part in bend.parts())
+            names = sorted(bend.names.intersection(ends))
+            for name in bend.names.intersection(process.state):
+                low, high = process.bounds[name]
+                for corner in islice(product(*(ends[x] for x in names)), _MOST_CORNERS):
+                    if high is None or high - low > _SHORT_RANGE:
+                        values = dict(zip(names, corner, strict=True)) | {name: low}
+                        yield _last_change(bend, values, name)
+
+
+def _last_change(bend: Formula, values: Mapping[str, Any], variable: str, width: int = 1) -> float:
+    """How far the variable may rise before the formula is one polynomial, or repeats itself."""
+    far_up = FarUp(values, variable, width)
+    try:
+        far_up.polynomial(bend)
+    except NeedsWiderLevels as wider:
+        return _last_change(bend, values, variable, width * wider.factor)
+    except ModelError:
+        return math.inf
+    return max(far_up.level, 1) * width - 1
 
 
 def _check_growth(process: Process, rates: Sequence[str]) -> None:

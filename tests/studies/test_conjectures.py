@@ -97,6 +97,19 @@ def test_the_first_terms_do_not_mislead():
 
 
 @pytest.mark.parametrize(
+    ("test", "reason"),
+    [
+        ("n/10 < 5", "change at 50"),
+        ("n//10 < 5", "change at 59"),
+        ("n/(n + 9) < 7/8", "polynomial"),
+    ],
+)
+def test_a_threshold_that_is_not_written_out_is_seen(test, reason):
+    with qn.limits(states=100):
+        assert reason in repr(qn.guess(one_queue(arrival=f"a*({test})"), "n", "a"))
+
+
+@pytest.mark.parametrize(
     ("process", "named"),
     [
         (one_queue(when="n > 1"), "n = 1 never leads to n = 0"),
