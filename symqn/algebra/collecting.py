@@ -15,6 +15,9 @@ from symqn.algebra.expressions import polynomial_expression
 from symqn.algebra.quotient import Quotient
 
 _EFFORT = 12_000  # terms that one search may look at
+_LONG = 200  # terms; such a polynomial is collected in its symbol of the lowest degree, unsearched
+_EFFORT_A_TERM = 8
+_MOST_COLLECTED = 20_000  # terms
 _MOST_FACTORED = 3000  # terms
 _HIGHEST_FACTORED = 100  # degree
 _SYMBOLS_TRIED = 5
@@ -32,6 +35,7 @@ class Collector:
 
     def __init__(self, generators: Sequence[Expr], typical: Sequence[fmpq]) -> None:
         self._generators, self._typical, self._effort = generators, typical, _EFFORT
+        self._factored: dict[str, list[tuple[fmpq_mpoly, int]]] = {}
 
     def ratio(self, element: Quotient, may_be_negative: bool) -> Expr:
         """A minus sign in front goes into a difference, unless the ratio `may_be_negative`."""
@@ -67,6 +71,8 @@ class Collector:
         above = self._factors(element.top / number, whole=True)
         factors = [*above[1], *((f, -power) for f, power in below)]
         number = above[0]
+        # A short difference such as a - b is less sure of its sign than 1 - p or a long sum is.
+        factors.sort(key=lambda pair: (min(map(sum, pair[0].monoms())) == 0, len(pair[0])))
         for i, (f, power) in enumerate(factors):
             if number < 0 and not may_be_negative and power % 2 and min(f.coeffs()) < 0:
                 number, factors[i] = -number, (-f, power)
@@ -88,7 +94,10 @@ class Collector:
             found = [(rest / content, 1)]
             small = len(rest) <= _MOST_FACTORED and rest.total_degree() <= _HIGHEST_FACTORED
             if small and (whole or self._effort > 0):
-                split = [(f, int(power)) for f, power in rest.factor()[1]]
+                key = str(found[0][0])
+                if key not in self._factored:
+                    self._factored[key] = [(f, int(power)) for f, power in rest.factor()[1]]
+                split = self._factored[key]
                 if sum(_cost(f) + 2 for f, _ in split) <= _cost(found[0][0]) + 6:
                     found = split
         number = polynomial.leading_coefficient()
@@ -118,20 +127,27 @@ class Collector:
         used = sorted((i for i, d in enumerate(degrees) if d), key=lambda i: degrees[i])
         if len(polynomial) < 3 or len(used) < 2:
             return best
+        if _LONG < len(polynomial) <= _MOST_COLLECTED:
+            return min(best, self._collected(polynomial, used[0], depth), key=lambda x: x.cost)
         for i in used[: _SYMBOLS_TRIED if depth == 0 else 2]:
             if self._effort < len(polynomial) or depth > 8:
                 break
             self._effort -= len(polynomial) + 5
-            groups: dict[int, dict[tuple[int, ...], fmpq]] = {}
-            for monomial, x in polynomial.terms():
-                groups.setdefault(monomial[i], {})[monomial] = x
-            parts = [
-                self._product(*self._factors(polynomial.context().from_dict(g)), depth + 1)
-                for g in groups.values()
-            ]
-            if (cost := sum(part.cost + 2 for part in parts) - 2) < best.cost:
-                best = _Form(cost, partial(_added, parts))
+            best = min(best, self._collected(polynomial, i, depth), key=lambda x: x.cost)
         return best
+
+    def _collected(self, polynomial: fmpq_mpoly, i: int, depth: int) -> _Form:
+        """In the powers of one generator. Each part of a long polynomial gets its own effort."""
+        groups: dict[int, dict[tuple[int, ...], fmpq]] = {}
+        for monomial, x in polynomial.terms():
+            groups.setdefault(monomial[i], {})[monomial] = x
+        parts = []
+        for group in groups.values():
+            if len(polynomial) > _LONG:
+                self._effort, depth = _EFFORT_A_TERM * len(group), 0
+            factors = self._factors(polynomial.context().from_dict(group))
+            parts.append(self._product(*factors, depth + 1))
+        return _Form(sum(part.cost + 2 for part in parts) - 2, partial(_added, parts))
 
 
 def _ways_to_split(element: Quotient) -> Iterator[list[Quotient]]:
