@@ -10,7 +10,11 @@ import symqn as qn
 from symqn import Event, General, Process
 from symqn.algebra.values import to_value
 from symqn.errors import NeedsDigits, UndefinedError, UnstableError
+from symqn.solvers.processes.derived import truncated_chain
+from symqn.solvers.processes.derived.assumptions import Assumptions
+from symqn.solvers.processes.derived.coefficient_ring import Point, Ring
 from symqn.solvers.processes.derived.drift_equations import Equations
+from symqn.solvers.processes.derived.nonzero_divisors import assume_nonzero
 from tests.support import known_derivations as known
 from tests.support.known_derivations import ARRIVE, KNOWN, SERVE, busy_period, derived, queue
 from tests.support.random_processes import (
@@ -187,8 +191,7 @@ def test_a_phase_in_which_nothing_happens_has_no_kernel():
     }
     solution = qn.solve(Process({"n": "0..K", "done": "0..1"}, events))
     assert solution.probability("done") == 1
-    with pytest.raises(UndefinedError, match="do not close"):
-        solution.mean("n")
+    assert solution.mean("n").subs("K", 9) == 1 - Fraction(1, 2**9)
 
 
 def test_a_drift_of_zero_does_not_make_a_stable_process_unstable():
@@ -295,6 +298,112 @@ def test_a_wrong_formula_is_withheld(monkeypatch):
     )
     with pytest.raises(UndefinedError, match="withheld"):
         qn.solve(known.mg1()).mean("n")
+
+
+@pytest.mark.parametrize(
+    ("build", "values", "expected"),
+    [
+        (known.retrials, {"l": "0.999999", "b1": 1, "b2": 2, "t": 1}, "2*0.999999^2*10^6"),
+        (known.n_policy, {"l": 1, "m": 2, "N": 10**6}, "1 + (10^6 - 1)/2"),
+    ],
+)
+@slow
+def test_numbers_that_allow_no_short_chain_are_confirmed_in_symbols(
+    build, values, expected, monkeypatch
+):
+    monkeypatch.setattr(truncated_chain, "_MOST_STATES", 3000)
+    with only_deriving():
+        assert qn.solve(build().subs(values)).mean("n") == formula(expected)
+        honest = Equations.normalization
+        monkeypatch.setattr(
+            Equations, "normalization", lambda own: honest(own) | {"constant": own.ring.one * -2}
+        )
+        with pytest.raises(UndefinedError, match="could confirm"):
+            qn.solve(build().subs(values)).mean("n")
+
+
+@pytest.mark.parametrize(
+    ("divisor", "least"),
+    [("K - 90", 91), ("(K - 40)*(1/2)^K + (1/3)^K", 1), ("K*2^K - 60*(4/3)^60*(3/2)^K", 61)],
+)
+def test_every_zero_of_a_divisor_is_found(divisor, least):
+    size, ring = sympy.Symbol("K"), Ring(1)
+    assumptions = Assumptions(ring, set())
+    assumptions.assume_ordered(1, size)
+    divisors = [ring.convert(sympy.sympify(divisor.replace("^", "**"))).top]
+    assume_nonzero(divisors, assumptions, Point(ring, {}))
+    assert assumptions.least[size] == least
+
+
+def test_instability_is_not_concluded_from_one_size():
+    """The level runs away only if the steps of 2 meet K, as they do for every other K."""
+    with pytest.raises(UnstableError, match="where N >= "):
+        qn.solve(known.n_policy().subs(l=2, m=1))
+    for last in ("K", "K + 1"):
+        events = {
+            "step": Event({"n": "n + 2"}, rate=1, when=f"n < {last} and not away"),
+            "leave": Event({"away": 1}, rate=1, when=f"n == {last}"),
+            "back": Event({"n": 0}, rate=1, when=f"n > {last} and not away"),
+            "run": Event({"n": "n + 1"}, rate=1, when="away"),
+        }
+        with pytest.raises(UndefinedError, match="whether it is stable"):
+            qn.solve(Process({"n": "0..", "away": "0..1"}, events))
+
+
+@slow
+@pytest.mark.parametrize(
+    ("events", "published"),
+    [
+        ({}, "exp(l*(z - 1)/m)"),
+        ({"arrive": ARRIVE.replace(rate="a + l*n")}, "((m - l)/(m - l*z))^(a/l)"),
+    ],
+)
+def test_linear_rates_give_poissons_and_the_negative_binomial_law(events, published):
+    solution = qn.solve(queue(serve=SERVE.replace(rate="m*n"), **events))
+    point, series = {"l": 2, "m": 5, "a": 3}, formula(published)
+    found = solution.generating_function("n")
+    assert sympy.simplify((found / series).subs(point).subs("z", "1/3")) == 1
+    second = series.diff("z", 2).subs("z", 0) / 2
+    assert sympy.simplify((solution.probability("n == 2") / second).subs(point)) == 1
+
+
+def test_the_long_run_of_the_gamblers_ruin_depends_on_the_start():
+    events = {
+        "win": Event({"n": "n + 1"}, rate="p", when="0 < n < N"),
+        "lose": Event({"n": "n - 1"}, rate="1 - p", when="0 < n < N"),
+    }
+    game = Process({"n": "0..N"}, events, start={"n": "i"}, discrete=True)
+    found = qn.solve(game).probability("n == N")
+    assert found.subs({"p": "1/3", "N": 7, "i": 3}) == Fraction(2**3 - 1, 2**7 - 1)
+
+
+@slow
+def test_a_service_that_starts_afresh_after_a_breakdown_has_gavers_completion_time():
+    solution = qn.solve(
+        queue(
+            {"down": "0..1"},
+            serve=SERVE.replace(time=General("b", transform="B(s)"), when="n > 0 and not down"),
+            fail=Event({"down": 1}, rate="f", when="n > 0 and not down"),
+            repair=Event({"down": 0}, rate="r", when="down"),
+        )
+    )
+    f, r, arrivals = sympy.symbols("f r l")
+    load = arrivals * (1 / f + 1 / r) * (1 / sympy.Function("B")(f) - 1)
+    assert sympy.cancel(solution.probability("n > 0") - load) == 0
+    (condition,) = solution.conditions
+    assert sympy.cancel((condition.rhs - condition.lhs) / (1 - load)).is_Mul
+
+
+@slow
+def test_three_unbounded_variables_are_confirmed_in_light_traffic():
+    """Gated polling of two queues, whose cycle is the switching time over 1 - load."""
+    events = {"serve": Event({"g": "g - 1"}, time=General("h"), when="g > 0")}
+    for at, x in enumerate("ab"):
+        when = f"g == 0 and at == {at}"
+        events[x] = Event({x: f"{x} + 1"}, rate=f"l{x}")
+        events[f"to {x}"] = Event({"g": x, x: 0, "at": 1 - at}, time=General("v"), when=when)
+    solution = qn.solve(Process({"a": "0..", "b": "0..", "g": "0..", "at": "0..1"}, events))
+    assert same(solution.rate("to a"), "(1 - h*(la + lb))/(2*v)")
 
 
 def test_a_passage_time_survives_pickling():

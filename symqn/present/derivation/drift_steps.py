@@ -25,6 +25,7 @@ from symqn.solvers.processes.derived.derived_process import DerivedProcess
 from symqn.solvers.processes.derived.drift_equations import Row, Shape, Test, Unknown
 from symqn.solvers.processes.derived.drift_solution import DriftSolution
 from symqn.solvers.processes.derived.kernel_roots import AtRoots, Factor, X
+from symqn.solvers.processes.derived.linear_rates import Integrated
 from symqn.solvers.processes.derived.row_reduction import CONSTANT
 
 _MOST_EQUATIONS = 30
@@ -91,6 +92,11 @@ class _Writer:
                 "R is the time that the running clock has left. F[f; A] adds up f over the "
                 "moments at which a clock runs out in A, in a unit of time."
             )
+        if any(isinstance(source, Test) and source.order for source, _ in rows):
+            yield Paragraph(
+                "The long run depends on the start. D[f; A] is the integral over all time of "
+                "E[f; A] minus the same mean at that time."
+            )
         plain = [(source, row) for source, row in rows if not isinstance(source, AtRoots)]
         for pair in abridged(plain, _MOST_EQUATIONS):
             if pair is None:
@@ -100,7 +106,15 @@ class _Writer:
                 states = self._cells.describe(pair[0].region.spans) or "all states"
                 clock = self._cells.clocks[pair[0].region.cells[0]]
                 states += f", while {clock} runs" if clock else ""
+                states += ", from the start over all time" if pair[0].order else ""
                 yield Paragraph(f"f = {self._shape(pair[0].shape)} in {states}:")
+            elif isinstance(pair[0], Integrated):
+                states = self._cells.describe(pair[0].region.spans) or "all states"
+                slope = exact_text(pair[0].slope.xreplace({X: sympy.Symbol("z")}))
+                yield Paragraph(
+                    f"In {states}, the test functions z^{self._cells.levels[0]} give the "
+                    f"generating function the equation G'(z)/G(z) = {slope}. Its integral gives:"
+                )
             else:
                 yield Paragraph("The probabilities sum to 1:")
             yield self._equation(pair[1])
@@ -109,7 +123,7 @@ class _Writer:
             yield from (self._equation(row) for own, row in rows if own == source)
         yield Paragraph(
             "Eliminating the other unknowns gives the measures. Each was confirmed at one stable "
-            "point against a finite chain, if one that is small enough to solve comes close."
+            "point against a finite chain."
         )
 
     def _kernel(self, source: AtRoots) -> Iterator[Block]:
@@ -160,6 +174,8 @@ class _Writer:
     def _unknown(self, unknown: Unknown) -> Math:
         states = self._cells.describe(zip(self._cells.variables, unknown.cell, strict=True))
         shape = self._shape(unknown.shape)
+        if unknown.order:
+            return words(f"D[{shape}; {states}]")
         if unknown.at_firing:
             return words(f"F[{shape}; {states}]")
         return words(f"P({states})" if shape == "1" else f"E[{shape}; {states}]")

@@ -3,7 +3,7 @@
 import itertools
 import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import sympy
@@ -13,13 +13,13 @@ from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.compaction import shortened
 from symqn.algebra.quotient import Quotient
 from symqn.errors import Declined
-from symqn.solvers.processes.derived.coefficient_ring import Point, Ring, may_be_zero, rough
+from symqn.solvers.processes.derived.coefficient_ring import Point, Ring, rough
 
 Position: TypeAlias = Any
 """A whole number, as an int or as an expression such as K - 1."""
 
 _CANDIDATES = 12
-_SIZES_TRIED = 6
+_LIGHTER = 16
 _TRIALS = 4000
 _WANTED_LOAD = 0.35
 
@@ -37,6 +37,7 @@ class Assumptions:
         """The least value of each size, or of each difference of sizes."""
         self.factors: list[tuple[fmpq_mpoly, bool]] = []
         """Polynomials that are not negative, and for each whether it must be positive."""
+        self._facts: list[tuple[fmpq_mpoly, bool]] = []
         self.equations: set[Expr] = set()
         """Sums of probabilities, each of which must be 1."""
 
@@ -133,6 +134,12 @@ class Assumptions:
             self.factors.append((sign * rest, strictly))
         return True
 
+    def know_positive(self, element: Quotient) -> None:
+        """Record a sign that always holds, and so is no condition."""
+        count = len(self.factors)
+        self.assume_positive(element)
+        self._facts += self.factors[count:]
+
     def simplify(self) -> None:
         """Drop each polynomial whose sign plainly follows from the others, the longest first."""
         for pair in sorted(self.factors, key=lambda pair: (pair[1], -len(pair[0]))):
@@ -164,7 +171,7 @@ class Assumptions:
     def conditions(self) -> list[Any]:
         """The assumptions as SymPy relations, such as lambda < mu and K >= 2."""
         found = [sympy.Eq(total, 1) for total in sorted(self.equations, key=str)]
-        for factor, strictly in self.factors:
+        for factor, strictly in (x for x in self.factors if x not in self._facts):
             below, above = (shortened(self.ring.expression(x)) for x in self._sides(factor))
             found.append(sympy.Rel(below, above, "<" if strictly else "<=", evaluate=False))
         for part, least in sorted(self.least.items(), key=str):
@@ -177,7 +184,7 @@ class Assumptions:
         rest = Assumptions(self.ring, self._range_ends)
         rest.equations = self.equations - given.equations
         rest.least = {x: n for x, n in self.least.items() if given.least.get(x, n - 1) < n}
-        for factor, strictly in self.factors:
+        for factor, strictly in (x for x in self.factors if x not in self._facts):
             same = given.ring.convert(self.ring.expression(factor))
             if (same.top, strictly) not in given.factors and given.sign(same) != 1:
                 rest.factors.append((factor, strictly))
@@ -187,52 +194,41 @@ class Assumptions:
         above = self.ring.context.from_dict({m: c for m, c in factor.terms() if c > 0})
         return above - factor, above
 
-    def sample(self, symbols: Iterable[Expr]) -> Point:
+    def sample(self, symbols: Iterable[Expr], small: Container[Expr] = (), seed: int = 0) -> Point:
         """A point with no special values, at which all the assumptions hold with room to spare."""
         sides = [self._sides(factor) for factor, _ in self.factors]
         found = []
-        for point in self._random_points(sorted(symbols, key=self._rank)):
+        for point in self._random_points(sorted(symbols, key=self._rank), small, seed):
             loads = [(rough(point.at(below)), rough(point.at(above))) for below, above in sides]
             if all(below < above for below, above in loads):
                 load = max((below / above for below, above in loads if above > 0), default=0)
                 last = loads[-1][0] / loads[-1][1] if load > 0 else 0
-                found.append((abs(last - _WANTED_LOAD) + load / 10, point))
+                found.append((abs(last - (0 if small else _WANTED_LOAD)) + load / 10, point))
                 if len(found) == _CANDIDATES or not sides:
                     break
         if not found:
             raise Declined(f"no values were found for which {self.conditions()} hold")
         return min(found, key=lambda pair: pair[0])[1]
 
-    def assume_nonzero(self, divisors: list[fmpq_mpoly], point: Point) -> None:
-        """Leave out the small sizes at which a divisor, such as K - 3, is 0 for all rates.
+    def in_offsets(self) -> dict[Expr, Expr]:
+        """The sizes in whole numbers from 0 up, such as N = 1 + u and K = N + v. None is missed."""
+        found: dict[Expr, Expr] = {}
+        for i, size in enumerate(self.sizes()):
+            lowest = to_sympy(self.least.get(size, 0))
+            for part, least in self.least.items():
+                others = (size - part).as_coefficients_dict()
+                if all(x in found and times > 0 for x, times in others.items()):
+                    lowest = (size - part + least).xreplace(found)
+            found[size] = lowest + sympy.Dummy(f"offset{i}")
+        return found
 
-        A zero at special rates does no harm, since the results are continuous in the rates. They
-        are not in the sizes, so a divisor such as 1 + (-1)^K, with ever more zeros, is refused.
-        """
-        sizes = self._sizes()
-        divisors = [x for x in divisors if any(a.has(*sizes) for a in self.ring.atoms_in(x))]
-        if not divisors:
-            return
-        count = _SIZES_TRIED
-        if len(sizes) == 1:
-            count = 2 * (_SIZES_TRIED + abs(max(self.least.values())))
-        zeros = []
-        for spare in itertools.product(range(count), repeat=len(sizes)):
-            there = point.copy(self._above_least(spare))
-            if any(may_be_zero(there.at(x)) for x in divisors):
-                if len(sizes) > 1 or spare[0] >= count // 2:
-                    raise Declined(f"one formula does not hold for all large values of {sizes[-1]}")
-                zeros.append(int(there.of(sizes[0])))
-        for zero in zeros:
-            self.assume_ordered(zero + 1, sizes[0])
-
-    def _sizes(self) -> list[Expr]:
+    def sizes(self) -> list[Expr]:
         return sorted({size for part in self.least for size in part.free_symbols}, key=self._rank)
 
     def _above_least(self, spare: Iterable[int]) -> dict[Expr, fmpq]:
         """Values of the sizes, each so much above the least that those before it allow."""
         values = {}
-        for size, more in zip(self._sizes(), spare, strict=False):
+        for size, more in zip(self.sizes(), spare, strict=False):
             values[size] = fmpq(0)
             parts = [x for x in self.least if max(x.free_symbols, key=self._rank) == size]
             while any(Point(self.ring, values).of(x) < self.least[x] for x in parts):
@@ -240,14 +236,18 @@ class Assumptions:
             values[size] += more
         return values
 
-    def _random_points(self, symbols: list[Expr]) -> Iterator[Point]:
-        chance, sizes = random.Random(0), self._sizes()
+    def _random_points(
+        self, symbols: list[Expr], small: Container[Expr], seed: int
+    ) -> Iterator[Point]:
+        chance, sizes = random.Random(seed), self.sizes()
         values = self._above_least(itertools.repeat(3))
         intervals = {symbol: self._interval(symbol) for symbol in symbols}
         for trial in range(_TRIALS):
             spread = 1 + 8 * trial / _TRIALS
             for symbol in (x for x in symbols if x not in sizes):
                 value = math.exp(chance.uniform(-spread, spread))
+                if symbol in small:
+                    value /= _LIGHTER
                 low, high = intervals[symbol]
                 if high is not None:
                     value = float(high - low) * value / (1 + value)

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 from flint import acb, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -31,6 +31,8 @@ class Ring:
     def __init__(self, symbols: int) -> None:
         self.context = fmpq_mpoly_ctx.get(("x", symbols + _SPARE_ATOMS), "lex")
         self.atoms: list[Expr] = []
+        self.stand_ins: dict[Expr, Expr] = {}
+        """What a sample point takes for the value of an unknown transform."""
         self._known: dict[Any, Quotient] = {}
         self.zero, self.one = self.convert(0), self.convert(1)
 
@@ -96,20 +98,35 @@ class Ring:
         return quotient[::-1], rest
 
 
+class Rule(NamedTuple):
+    """How to find a root or a moment at a point, and an expression with all that it depends on."""
+
+    value: Callable[["Point"], Number]
+    source: Expr
+
+
 class Point:
     """A value for every atom. A symbol that has none yet gets a random one between 0 and 1."""
 
     def __init__(self, ring: Ring, values: Mapping[Expr, fmpq]) -> None:
-        self._ring, self._rational = ring, dict(values)
-        self.rules: dict[Expr, Callable[[], Number]] = {}
-        """How to find the value of a root or a moment, at the precision in force."""
+        self.ring, self.values = ring, dict(values)
+        self.rules: dict[Expr, Rule] = {}
         self._balls: dict[tuple[Expr, int], Number] = {}
 
-    def copy(self, sizes: Mapping[Expr, fmpq] | None = None) -> "Point":
-        other = Point(self._ring, {**self._rational, **(sizes or {})})
+    def copy(self, values: Mapping[Expr, fmpq] | None = None) -> "Point":
+        """The same rules, with some other values."""
+        other = Point(self.ring, {**self.values, **(values or {})})
         other.rules.update(self.rules)
-        other._balls.update(self._balls)
+        if not values:
+            other._balls.update(self._balls)
         return other
+
+    def symbols_behind(self, value: Expr) -> set[Expr]:
+        """The symbols on which a value depends, also through its roots and moments."""
+        found = set()
+        for x in value.free_symbols:
+            found |= self.symbols_behind(self.rules[x].source) if x in self.rules else {x}
+        return found
 
     def of(self, value: Any) -> Number:
         """The value of a number or a SymPy expression."""
@@ -117,12 +134,12 @@ class Point:
             return fmpq(value.numerator, value.denominator)
         if value in self.rules:
             if (value, ctx.prec) not in self._balls:
-                self._balls[value, ctx.prec] = self.rules[value]()
+                self._balls[value, ctx.prec] = self.rules[value].value(self)
             return self._balls[value, ctx.prec]
         if value.is_Symbol:
-            if value not in self._rational:
-                self._rational[value] = fmpq(random.Random(value.name).randrange(300, 800), 1009)
-            return self._rational[value]
+            if value not in self.values:
+                self.values[value] = fmpq(random.Random(value.name).randrange(300, 800), 1009)
+            return self.values[value]
         if value == sympy.sqrt(-1):
             return acb(0, 1)
         if value.is_Add:
@@ -134,6 +151,8 @@ class Point:
             if isinstance(exponent, fmpq) and exponent.q == 1:
                 return base ** int(exponent)
             return acb(base) ** acb(exponent)
+        if value in self.ring.stand_ins:
+            return self.of(self.ring.stand_ins[value])
         numbers = {x: to_sympy(self.fraction(x)) for x in value.free_symbols}
         return acb(Balls().convert(value.xreplace(numbers)))
 
@@ -148,7 +167,7 @@ class Point:
         if element.is_constant():
             return sum(element.coeffs(), fmpq(0))
         degrees = element.degrees()
-        values = {i: self.of(atom) for i, atom in enumerate(self._ring.atoms) if degrees[i] > 0}
+        values = {i: self.of(atom) for i, atom in enumerate(self.ring.atoms) if degrees[i] > 0}
         balls = {i: value for i, value in values.items() if isinstance(value, acb)}
         total: Number = fmpq(0)
         rest = element.subs({i: value for i, value in values.items() if i not in balls})

@@ -5,6 +5,10 @@ The time R that a running clock has left is one more variable, which falls at th
 
 Up to a passage time T, an unknown is the mean of an integral over t from 0 to T, with the weight
 t^k exp(-st). Dynkin's formula then adds k times the integral of order k - 1, and f at the start.
+
+Where the long run depends on the start, as in the gambler's ruin, it needs unknowns of order 1 too:
+the integrals over all time of the long-run mean minus the mean at t. They are finite if the states
+are, and their sum for Qf is f at the start minus the long-run mean of f.
 """
 
 import itertools
@@ -158,6 +162,8 @@ class Equations:
             return None
         if self.discount is not None and test.order == 0 and self.cells.first in test.region.cells:
             row[CONSTANT] = self._at_start(test.shape)
+        if self.discount is None and test.order == 1 and self.cells.first in test.region.cells:
+            row[CONSTANT] = -self._at_start(test.shape)
         return {key: value for key, value in row.items() if value}
 
     def _inflow(self, row: Row, test: Test) -> None:

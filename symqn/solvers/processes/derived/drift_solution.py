@@ -1,7 +1,9 @@
 """One derivation: prove stability, add test functions until they close, eliminate, and confirm."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import sympy
@@ -11,16 +13,19 @@ from symqn.algebra.arithmetic import Value, as_fraction_if_rational, to_sympy
 from symqn.algebra.balls import precision
 from symqn.algebra.quotient import Quotient
 from symqn.algebra.state_formulas import Formula
-from symqn.errors import Declined, UndefinedError, UnstableError
+from symqn.errors import Declined, LimitError, ModelError, UndefinedError, UnstableError
 from symqn.runtime.budget import require
 from symqn.solvers.processes.derived.cell_formulas import affine
-from symqn.solvers.processes.derived.coefficient_ring import Point, may_be_zero, rough
+from symqn.solvers.processes.derived.coefficient_ring import Number, Point, Rule, may_be_zero, rough
 from symqn.solvers.processes.derived.drift_equations import Equations, Moment, Row, Test, summed
 from symqn.solvers.processes.derived.kernel_roots import Kernel
+from symqn.solvers.processes.derived.linear_rates import integrated_rows
 from symqn.solvers.processes.derived.lyapunov import Overloaded, Stability
+from symqn.solvers.processes.derived.nonzero_divisors import assume_nonzero
 from symqn.solvers.processes.derived.paper_forms import PaperForms, RootNames
 from symqn.solvers.processes.derived.process_cells import Cells
 from symqn.solvers.processes.derived.row_reduction import Echelon, Elimination
+from symqn.solvers.processes.derived.symbolic_twin import SymbolicTwin
 from symqn.solvers.processes.derived.truncated_chain import (
     StandIns,
     TruncatedChain,
@@ -60,6 +65,8 @@ class Answer(NamedTuple):
     """The result of a process without symbols, at the precision in force."""
     rows: list[tuple[Any, Row]]
     solution: "DriftSolution"
+    parts: list[Quotient]
+    """The quantities of which `element` is a function."""
 
     def formula(self, names: RootNames) -> Value | None:
         """None for a number without a closed form."""
@@ -95,12 +102,32 @@ class DriftSolution:
                 self._add(NORMALIZATION, self.equations.normalization())
 
     def _sample(self) -> Point:
-        return self.cells.assumptions.sample(self.cells.process.symbols.values())
+        """With three unbounded variables, only light traffic has a chain that is small enough."""
+        cells, arrival_rates = self.cells, set()
+        for cell, moves in cells.moves.items() if len(cells.unbounded) > 2 else ():
+            for move in moves:
+                if cells.rise(cell, move) == 1:
+                    arrival_rates |= to_sympy(move.rate).free_symbols
+        return cells.assumptions.sample(cells.process.symbols.values(), arrival_rates)
 
     def _unstable(self, overload: Overloaded) -> Exception:
-        """The cells may hold states that are never reached, so see that the process gets there."""
-        cells, point = self.cells, self._sample()
-        for chain in growing_chains(self.equations, StandIns(cells, point)):
+        """The cells may hold states that are never reached, so see that the process gets there.
+
+        A chain shows that only for its own size.
+        """
+        assumptions, x = self.cells.assumptions, overload.nodes[0][1]
+        if not overload.is_reached and (assumptions.sizes() or not self._chain_enters(overload)):
+            return Declined("it could not be shown whether it is stable")
+        where = " and ".join(map(str, assumptions.conditions()))
+        return UnstableError(
+            f"the process is unstable{where and f' where {where}'}: {x} does not come back, since "
+            f"while it is large its mean drift is {-overload.speed}, and not negative; lower the "
+            f"load, or give {x} an upper end"
+        )
+
+    def _chain_enters(self, overload: Overloaded) -> bool:
+        cells = self.cells
+        for chain in islice(growing_chains(self.equations, StandIns(cells, self._sample())), 1):
             reached = chain.reached()
             for cell, x in overload.nodes:
                 found = reached[x.name] >= chain.tops[x.name] - chain.height // 2
@@ -108,13 +135,8 @@ class DriftSolution:
                     if y not in cells.levels:
                         found &= reached[y.name] == first
                 if found.any():
-                    return UnstableError(
-                        f"the process is unstable: {x} does not come back, since while it is large "
-                        f"its mean drift is {-overload.speed}, and not negative; lower the load, "
-                        f"or give {x} an upper end"
-                    )
-            break
-        return Declined("it could not be shown whether it is stable")
+                    return True
+        return False
 
     def _add(self, source: Any, row: Row | None) -> None:
         if row:
@@ -161,16 +183,24 @@ class DriftSolution:
             return [test for arguments in wanted for test in self.equations.tests(*arguments)]
 
         yield self._new_rows(tests(degree))
-        if order not in self._tried:
-            at_roots = list(self.kernel.rows(order))
-            self._tried.add(order)
-            yield at_roots
+        yield self._kernel_rows(order)
         for more in range(1, _SPARE_DEGREES + order + 1):
             yield self._new_rows(tests(degree + more))
         yield self._new_rows(self.equations.decaying(tests(degree)))
         for more in range(1, _SPARE_DEGREES + 1):  # the number in a time takes higher powers of R
             in_time = [test for test in tests(degree + 2 * more) if not any(test.shape.powers)]
             yield self._new_rows(self.equations.decaying(in_time))
+        if self.equations.discount is None:
+            points = {x for own in bases for x in own} - {1}
+            yield integrated_rows(self.equations, points, self.kernel.divisors)
+            if not self.cells.unbounded and not any(self.cells.clocks.values()):
+                yield self._new_rows(self.equations.tests(degree + 1, 1, flat))
+                yield self._kernel_rows(1)
+
+    def _kernel_rows(self, order: int) -> list[tuple[Any, Row]]:
+        rows = [] if order in self._tried else list(self.kernel.rows(order))
+        self._tried.add(order)
+        return rows
 
     def _new_rows(self, tests: Iterable[Test]) -> Iterator[tuple[Test, Row | None]]:
         for test in tests:
@@ -184,11 +214,9 @@ class DriftSolution:
         """A function of some quantities, each of which is derived and then confirmed."""
         with precision(_BITS):
             forms, rows = self._closing_rows(quantities, what)
-            point = self.point.copy()
-            stand_ins, moments = StandIns(self.cells, point), self.equations.moments
-            point.rules |= {x: partial(stand_ins.moment, m) for m, x in moments.items()}
+            point = self._with_stand_ins()
             if self._is_for_digits([*forms, *(row for _, row in rows)]):
-                element, numbers = None, self._enclosures(forms, rows)
+                element, elements, numbers = None, [], self._enclosures(forms, rows)
                 ball = partial(
                     self._ball, lambda: combine(point.of, *self._enclosures(forms, rows))
                 )
@@ -197,10 +225,21 @@ class DriftSolution:
                 numbers = list(map(point.at, elements))
                 element = self._with_moments(combine(self._ring.convert, *elements))
                 ball = partial(self._ball, partial(self.point.at, element))
-            if self.cells.moves:  # else the passage is over at the start
-                for quantity, number in zip(quantities, numbers, strict=True):
-                    self._confirm(quantity, rough(number), what)
-        return Answer(element, ball, rows, self)
+            if not self._is_confirmed(quantities, numbers, what):
+                self._confirm_in_symbols(quantities, numbers, what)
+        return Answer(element, ball, rows, self, elements)
+
+    def _with_stand_ins(self) -> Point:
+        """The sample point, at which the moments are those of the chain that confirms."""
+
+        def value(moment: Moment, point: Point) -> Number:
+            return StandIns(self.cells, point).moment(moment)
+
+        point = self.point.copy()
+        for moment, x in self.equations.moments.items():
+            mean = self.cells.law(moment.event, moment.drawn).mean
+            point.rules[x] = Rule(partial(value, moment), sympy.Tuple(mean, *moment[3:5]))
+        return point
 
     def _closing_rows(
         self, quantities: Sequence[Quantity], what: str
@@ -243,7 +282,8 @@ class DriftSolution:
         values = elimination.values([*forms], self._ring.one, self._is_zero)
         if any(value is None for value in values):
             raise NotClosed(f"the equations for {what} do not close")
-        self.cells.assumptions.assume_nonzero(elimination.divisors, self.point)
+        divisors = [*elimination.divisors, *self.kernel.divisors]
+        assume_nonzero(divisors, self.cells.assumptions, self._with_stand_ins())
         return [self._simplest(value) for value in values if value is not None]
 
     def _vanishes(self, polynomial: Any) -> bool:
@@ -259,7 +299,32 @@ class DriftSolution:
             return reduced
         return element
 
-    def _confirm(self, quantity: Quantity, expected: float, what: str) -> None:
+    def _is_confirmed(self, quantities: Sequence[Quantity], numbers: list[Any], what: str) -> bool:
+        if not self.cells.moves:  # the passage is over at the start
+            return True
+        pairs = zip(quantities, numbers, strict=True)
+        return all(self._chain_agrees(x, rough(number), what) for x, number in pairs)
+
+    def _confirm_in_symbols(
+        self, quantities: Sequence[Quantity], numbers: list[Any], what: str
+    ) -> None:
+        """Where the numbers allow no short chain, derive and confirm with symbols for them."""
+        twin = SymbolicTwin(self.cells)
+        quantities = [x._replace(formula=x.formula and twin.formula(x.formula)) for x in quantities]
+        with suppress(ModelError, LimitError, ZeroDivisionError):
+            cells = twin.cells()
+            if twin.values:
+                general = DriftSolution(cells, self.equations.discount)
+                elements = general._eliminated(*general._closing_rows(quantities, what), what)
+                easy = general._with_stand_ins()
+                here = easy.copy(self.point.values | twin.values)
+                pairs = zip(elements, numbers, strict=True)
+                if all(may_be_zero(here.at(x) - number) for x, number in pairs):
+                    if general._is_confirmed(quantities, list(map(easy.at, elements)), what):
+                        return
+        raise Declined(f"no chain small enough to solve could confirm a formula for {what}")
+
+    def _chain_agrees(self, quantity: Quantity, expected: float, what: str) -> bool:
         """Compare with truncations, until one agrees or loses too little to be the cause."""
         for chain in self._truncations():
             if quantity.formula is None:
@@ -271,14 +336,13 @@ class DriftSolution:
                 values = rough(self.point.of(quantity.base)) ** values
             found, scale = float(weights @ values), float(weights @ abs(values))
             if abs(found - expected) <= _TOLERANCE * scale + 1e-13 * weights.sum():
-                return
+                return True
             if chain.overflow() < _TOLERANCE**2 * 1e-4:
                 raise Declined(
                     f"a formula for {what} gave {expected:.10g} at a point where a finite chain "
                     f"gives {found:.10g}, so it is withheld"
                 )
-        if any(not work.speed.is_number for work in self.stability.proof):
-            raise Declined(f"no chain small enough to solve could confirm a formula for {what}")
+        return False
 
     def _truncations(self) -> Iterator[TruncatedChain]:
         yield from self._chains

@@ -29,7 +29,7 @@ from symqn.errors import Declined
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
 from symqn.solvers.processes.derived.cell_formulas import Span
-from symqn.solvers.processes.derived.coefficient_ring import Number, Point, rough
+from symqn.solvers.processes.derived.coefficient_ring import Number, Point, Rule, rough
 from symqn.solvers.processes.derived.drift_equations import Equations, Region, Row, Test
 from symqn.solvers.processes.derived.process_cells import Cell
 from symqn.solvers.processes.derived.row_reduction import CONSTANT, Elimination
@@ -52,17 +52,17 @@ class Factor:
             self.roots = [shortened(self._ring.expression(self.only_root()))]
             return
         for i, root in enumerate(self.roots):
-            point.rules[root] = partial(self._root, i)
+            point.rules[root] = Rule(partial(self._root, i), self._ring.expression(polynomial))
 
     def only_root(self) -> Quotient:
         return Quotient(-self.coefficients[0]) / Quotient(self.coefficients[1])
 
-    def _root(self, place: int) -> Number:
-        return self._all_roots(ctx.prec)[place]
+    def _root(self, place: int, point: Point) -> Number:
+        return self._all_roots(point, ctx.prec)[place]
 
     @memo
-    def _all_roots(self, bits: int) -> list[Number]:
-        values = list(map(self._point.at, self.coefficients))
+    def _all_roots(self, point: Point, bits: int) -> list[Number]:
+        values = list(map(point.at, self.coefficients))
         if all(isinstance(value, fmpq) for value in values):
             exact: Any = fmpq_poly(values)
             roots = [x for x, times in exact.complex_roots() for _ in range(times)]
@@ -108,6 +108,8 @@ class Kernel:
         self._equations, self._point = equations, point
         self._cells, self._ring = equations.cells, equations.ring
         self.factors: list[Factor] = []
+        self.divisors: list[fmpq_mpoly] = []
+        """The polynomials by which rows were divided, with each root in the place of x."""
 
     def rows(self, order: int) -> Iterator[tuple[AtRoots, Row]]:
         """The rows at the roots, for integrals up to this order."""
@@ -197,12 +199,21 @@ class Kernel:
 
         elimination = Elimination(filter(None, map(self._equations.row, tests)), vanishes)
         elimination.eliminate(_holds_x)
+        self._note_divisors(elimination, factor)
         for row in elimination.rows:
             rest = {key: x for key, x in row.items() if not _holds_x(key)}
             atoms = self._ring.atoms_in(*rest.values())
             if rest and not any(x.is_Dummy and x is not X and x in self._hiding_x() for x in atoms):
                 final = {key: Quotient(x) for key, x in rest.items()}
-                yield from Elimination([final], lambda x: vanishes(x) or holds_power(x)).rows
+                last = Elimination([final], lambda x: vanishes(x) or holds_power(x))
+                self._note_divisors(last, factor)
+                yield from last.rows
+
+    def _note_divisors(self, elimination: Elimination, factor: Factor) -> None:
+        sizes = self._cells.assumptions.sizes()
+        for divisor in map(self._ring.expression, elimination.divisors if sizes else ()):
+            if divisor.has(*sizes) and divisor.is_Add:
+                self.divisors += [self._ring.convert(divisor.subs(X, x)).top for x in factor.roots]
 
     def _hiding_x(self) -> list[Expr]:
         return [x for moment, x in self._equations.moments.items() if moment.base != 1]

@@ -7,6 +7,9 @@ at one constant speed. If that speed and the weights are positive, V falls on av
 time, so the process is positive recurrent. The rises of V do not grow with the state, so its tail
 is as light as those of the times and the batches, and its moments are finite as far as theirs are.
 
+If other events drop a clock at the rate g, R stands for (1 - exp(-g R))/g, the mean time until the
+clock runs out or is dropped.
+
 With one level, a rate may be a polynomial. As the level grows, the sequence of states then follows
 only the events of the highest degree in each cell, and V is found for these.
 """
@@ -16,12 +19,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.compaction import shortened
 from symqn.algebra.quotient import Quotient
 from symqn.chains.graph import components
 from symqn.errors import Declined
+from symqn.runtime.memo import memo
 from symqn.solvers.processes.derived.cell_formulas import affine, terms_of
 from symqn.solvers.processes.derived.process_cells import Cell, Cells, Move
 from symqn.solvers.processes.derived.row_reduction import CONSTANT, Elimination
@@ -37,10 +42,13 @@ _NOT_PROVED = "no Lyapunov function was found that would show when it is stable"
 
 
 class Overloaded(Exception):
-    """In these cells the work does not fall. The process is unstable if it gets far into them."""
+    """In these cells the work does not fall. The process is unstable if it gets far into them.
 
-    def __init__(self, nodes: list[Node], speed: Expr) -> None:
-        self.nodes, self.speed = nodes, speed
+    `is_reached` says whether the cells alone show that it does, whatever the sizes.
+    """
+
+    def __init__(self, nodes: list[Node], speed: Expr, is_reached: bool) -> None:
+        self.nodes, self.speed, self.is_reached = nodes, speed, is_reached
 
 
 class Work(NamedTuple):
@@ -144,8 +152,35 @@ class Stability:
         if after[0] and after[0] == before[0] and not move.fires:
             form["R", ("d", after)] += 1
         elif after[0]:
-            form[1, ("d", after)] += cells.law(after[0]).mean
+            form[1, ("d", after)] += self._mean_run(after[0])
         return form
+
+    @memo
+    def _dropping(self, clock: str) -> Any:
+        """The rate at which a clock is dropped while a number stays large.
+
+        It is 0 unless it is the same in all those cells, and the time's transform is known.
+        """
+        cells, rates = self._cells, set()
+        for node in (node for node in self._nodes if cells.clocks[node[0]] == clock):
+            moves = [m for m in cells.moves[node[0]] if not m.fires]
+            ahead = [(m, {cells.clocks.get(c) for c, _ in self._next(node, m)}) for m in moves]
+            rates.add(sum(move.rate for move, clocks in ahead if clocks and clock not in clocks))
+        if len(rates) == 1 and getattr(cells.law(clock), "transform", True):
+            return rates.pop()
+        return 0
+
+    def _mean_run(self, clock: str) -> Any:
+        """The mean time until a fresh clock runs out or is dropped."""
+        law, rate = self._cells.law(clock), self._dropping(clock)
+        if rate == 0:
+            return law.mean
+        finishing = law._transform(rate)
+        for unknown in finishing.atoms(AppliedUndef):
+            self._ring.stand_ins[unknown] = 1 / (1 + to_sympy(rate * law.mean) / 2) ** 2
+        for chance in (finishing, 1 - finishing):
+            self._cells.assumptions.know_positive(self._ring.convert(chance))
+        return (1 - finishing) / rate
 
     def _rows(self, *terms: tuple[Any, Form]) -> list[dict[Any, Quotient]]:
         """A row for each monomial of a weighted sum of forms."""
@@ -164,8 +199,9 @@ class Stability:
         """V falls at the one speed in a node, and its mean does not jump when a clock runs out."""
         flowing: list[tuple[Any, Form]] = [(1, {(1, _SPEED): 1})]
         firing: list[tuple[Any, Form]] = []
-        if self._cells.clocks[node[0]]:
-            flowing.append((-1, {(1, ("d", self._cells.group(node[0]))): 1}))
+        if clock := self._cells.clocks[node[0]]:
+            slope = "d", self._cells.group(node[0])
+            flowing.append((1, {(1, slope): -1, ("R", slope): self._dropping(clock)}))
         for move, rate in self._rates(node[0])[0]:
             first, *others = self._changes(node, move)
             (firing if move.fires else flowing).append((rate, first))
@@ -203,9 +239,33 @@ class Stability:
             signs = [None if rise is None else cells.assumptions.sign(rise) for rise in rises]
             never_falls = all(sign in (0, 1) for sign in signs)
             if is_closed and (speed or (never_falls and self._wanders(nodes, rows))):
-                raise Overloaded(nodes, shown)
+                raise Overloaded(nodes, shown, self._climbs_into(nodes))
             raise Declined(f"{_NOT_PROVED}: the work does not fall while it is large")
         self.proof.append(Work(total, shown, is_closed))
+
+    def _climbs_into(self, nodes: list[Node]) -> bool:
+        """Whether some moves lead from the start to any height, and from there into the nodes.
+
+        Those moves never lower the levels, and raise them again and again, whichever of their
+        targets they enter. The cells in which that can go on for ever are found by removing others.
+        """
+        cells, leading = self._cells, set(nodes)
+        ahead = {
+            node: {x for move in cells.moves[node[0]] for x in self._next(node, move)}
+            for node in self._nodes
+        }
+        while more := {node for node in ahead.keys() - leading if ahead[node] & leading}:
+            leading |= more
+        kept = cells.moves.keys() - {cell for cell, _ in ahead.keys() - leading}
+        steps = [(c, cells.rise(c, m), m.targets.keys()) for c in kept for m in cells.moves[c]]
+        while True:
+            steps = [step for step in steps if step[0] in kept]
+            rising = {cell for cell, rise, targets in steps if rise == 1 and targets <= kept}
+            while found := {c for c, rise, to in steps if rise == 0 and to <= rising} - rising:
+                rising |= found
+            if rising == kept:
+                return cells.first in kept
+            kept = rising
 
     def _weighted(self, levels: list[Expr], weights: list[Quotient | None]) -> Expr:
         """The sum w·n, whose weights must be positive."""

@@ -18,6 +18,8 @@ from symqn.solvers.processes.derived.assumptions import Assumptions
 from symqn.solvers.processes.derived.coefficient_ring import Point, may_be_zero, rough
 from symqn.solvers.processes.derived.kernel_roots import Factor, Kernel, X
 
+_MOST_ATOMS = 4  # with more, Euclid's remainders are long
+_LONGEST_WRITTEN_OUT = 1000  # about as many characters
 _MOST_REDUCED = 600  # terms
 _MOST_COMPARED = 150  # terms; a longer form is written out only if it is the shortest
 
@@ -91,7 +93,7 @@ class PaperForms:
         return self._kernel.reduced(element)
 
     def shortest(self, element: Quotient) -> Expr:
-        """The roots of quadratics are written out. The others stay symbols of the kernel."""
+        """The roots of quadratics are written out, unless that is very long. Others have names."""
         element = self._with_shifted_powers(element)
         roots = self.roots_in(element)
         forms = [element, self.reduced(element)]
@@ -101,6 +103,8 @@ class PaperForms:
             best = min(forms, key=_terms)
             if len(own) == 1 and _terms(best) <= _MOST_REDUCED:
                 forms += self._without_a_symbol(best, factor, own[0])
+                for form in self._lowest_degrees(best, factor, own[0]):
+                    forms += [form, *self._without_a_symbol(form, factor, own[0])]
             if factor.degree == 2:
                 radical, values = self._radicals(factor)
                 written |= {root: self.collected(value) for root, value in values.items()}
@@ -111,7 +115,11 @@ class PaperForms:
         forms = sorted({repr(form): form for form in forms}.values(), key=_terms)
         most = min(4 * _terms(forms[0]), _MOST_COMPARED)
         short = [forms[0], *(form for form in forms[1:] if _terms(form) <= most)]
-        return min((self.collected(form).xreplace(written) for form in short), key=size)
+        found = list(map(self.collected, short))
+        formula = min((form.xreplace(written) for form in found), key=size)
+        if size(formula) > _LONGEST_WRITTEN_OUT and self._free(element):
+            return min(formula, *found, key=size)
+        return formula
 
     def _with_shifted_powers(self, element: Quotient) -> Quotient:
         """Let a power such as (a/b)^K take in the factors a/b beside it, as (a/b)^(K - 1)."""
@@ -143,6 +151,33 @@ class PaperForms:
             if atom != root and len(parts) == 2:
                 forms.append(ring.substituted(element, {atom: Quotient(-parts[0]) / parts[1]}))
         return forms
+
+    def _lowest_degrees(self, element: Quotient, factor: Factor, root: Expr) -> Iterator[Quotient]:
+        """The ratios whose degrees in the root add up to less than the factor's, by Euclid.
+
+        Each pair of a remainder r and a multiplier t has r = t times the element, at the root.
+        """
+        ring, x = self._ring, self._ring.convert(root)
+        if factor.degree == 2 or len(ring.atoms_in(element.top, element.bottom)) > _MOST_ATOMS:
+            return
+        modulus = ring.horner(factor.coefficients, x)
+
+        def steps(value: Quotient) -> Iterator[tuple[Quotient, Quotient]]:
+            earlier, later = (modulus, ring.zero), (factor.reduced(value.top, [root]), ring.one)
+            later = later[0] / value.bottom, ring.one
+            while later[0] and _terms(later[0]) <= _MOST_REDUCED:
+                yield later
+                above, below = (ring.coefficients(r.top, root) for r, _ in (earlier, later))
+                times = ring.horner(ring.divided(above, list(map(Quotient, below)))[0], x)
+                times *= Quotient(later[0].bottom) / earlier[0].bottom
+                earlier, later = (
+                    later,
+                    (earlier[0] - times * later[0], earlier[1] - times * later[1]),
+                )
+
+        for number, inverse in steps(Quotient(element.bottom)):
+            if root not in ring.atoms_in(number.top):
+                yield from (r / t for r, t in steps(inverse / number * element.top))
 
     def _radicals(self, factor: Factor) -> tuple[Expr, dict[Expr, Quotient]]:
         """A square root, and the roots of a x^2 + b x + c in it.
@@ -214,7 +249,7 @@ class PaperForms:
         found = {}
         for factor in self._kernel.factors:
             for place, root in enumerate(factor.roots):
-                if factor.degree > 2 and formula.has(root):
+                if factor.degree > 1 and formula.has(root):
                     found[root] = names.name(self.polynomial(factor), factor, place)
         return formula.xreplace(found)
 

@@ -69,7 +69,7 @@ class Cells:
         formulas: Sequence[Formula] = (),
         until: Formula | None = None,
     ) -> None:
-        self.process, self.until = process, until
+        self.process, self.formulas, self.until = process, formulas, until
         self.start = tuple(start[name] for name in process.state)
         self.variables: tuple[Expr, ...] = tuple(sympy.Symbol(name) for name in process.state)
         self._bounds = dict(zip(self.variables, process.bounds.values(), strict=True))
@@ -153,6 +153,17 @@ class Cells:
         """The cell's clock and the values of its phases."""
         spans = zip(self.variables, cell, strict=True)
         return self.clocks[cell], *(span for x, span in spans if x not in self.levels)
+
+    def rise(self, cell: Cell, move: Move) -> int | None:
+        """1 if a move may raise the sum of the unbounded variables from each state of the cell.
+
+        It is 0 if it at least never lowers that sum, and otherwise -1 or None.
+        """
+        changes = zip(self.variables, move.values, self.state(cell), strict=True)
+        rise = sum(new - old for x, new, old in changes if x in self.unbounded)
+        spans = {**self.spans(cell), **dict.fromkeys(move.drawn, (1, None))}
+        least, _ = CellView({}, spans, self.assumptions).extremes(rise)
+        return None if least is None else self.assumptions.sign(self.ring.convert(least))
 
     def beyond_the_edge(self) -> list[Formula]:
         """A test that makes cells of the first states of the one infinite span, if that may help.

@@ -25,6 +25,7 @@ from symqn.solvers.processes.derived.drift_equations import Equations, Moment
 from symqn.solvers.processes.derived.process_cells import Cells
 
 _MOST_STATES = 70_000
+_NEVER = 1e-40  # a rate
 _NARROW = 12  # phases, up to which the elimination is done without subtractions
 
 
@@ -214,18 +215,26 @@ class TruncatedChain:
         return self._occupations[1] / self._occupations[1].sum()
 
     def _prepare(self) -> None:
-        """The long run is the time from one state of a closed class until the return to it."""
+        """The long run is the time from one state of a closed class until the return to it.
+
+        With several classes, it is the time from the start until a very distant end.
+        """
         kept, first = self._reached, self._first
         rates, ending = self._rates[kept][:, kept], self._ending[kept] + self._discount
-        if not self._is_passage:
-            members = closed_classes(np.split(rates.indices, rates.indptr[1:-1]))[0]
+        classes = (
+            [] if self._is_passage else closed_classes(np.split(rates.indices, rates.indptr[1:-1]))
+        )
+        if len(classes) > 1:
+            ending = np.full(len(kept), _NEVER)
+        elif classes:
+            (members,) = classes
             kept, rates = kept[members], rates[members][:, members].tolil()
             first, ending = kept[0], rates[:, [0]].toarray().ravel()
             ending[0] = float(len(members) == 1)
             rates[:, 0] = 0
         self._kept, rates = kept, sparse.csr_array(rates)
         self._occupations.append(np.arange(len(self._stages)) == first)
-        if len(self._cells.levels) == 1 and self._shape[1:].prod() <= _NARROW:
+        if len(classes) > 1 or (len(self._cells.levels) == 1 and self._shape[1:].prod() <= _NARROW):
             self._solve = _StateReduction(rates, ending).solve
         else:
             self._solve = splu((sparse.diags_array(rates.sum(1) + ending) - rates).T.tocsc()).solve
