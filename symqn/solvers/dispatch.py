@@ -97,7 +97,15 @@ def _gmc(request: Request) -> Analysis | None:
         return None
     from symqn.solvers.gmc.takacs import RenewalQueue
 
-    return RenewalQueue(request)
+    try:
+        return RenewalQueue(request)
+    except ModelError as refusal:
+        if type(refusal) is not ModelError or not registry.QBD.takes(request.network):
+            raise
+        try:  # σ has no closed form in the symbols, and a derivation can give it a name
+            return _by_chain(request)
+        except (ModelError, LimitError):
+            raise refusal from None
 
 
 def _mdc(request: Request) -> Analysis | None:

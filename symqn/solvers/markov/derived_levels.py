@@ -6,13 +6,12 @@ boundary, and each phase's probability and mean level above it, from which the m
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from typing import cast
+from typing import Any, cast
 
-import sympy
-
-from symqn.algebra.arithmetic import Value, as_fraction_if_rational, symbols_of, to_sympy
+from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Element
-from symqn.algebra.exact import exact_domain, lowest_terms, natural_signs
+from symqn.algebra.exact import exact_domain
+from symqn.algebra.state_formulas import named
 from symqn.algebra.symbols import fresh_symbol
 from symqn.errors import Declined, UndefinedError
 from symqn.model.process import Process
@@ -23,14 +22,14 @@ from symqn.solvers.markov.dynamics import Dynamics, State
 from symqn.solvers.markov.infinite_averages import InfiniteAnalysis
 from symqn.solvers.markov.infinite_space import InfiniteSpace
 from symqn.solvers.markov.layout import Layout
-from symqn.solvers.processes.derived.derived_process import DerivedProcess
+from symqn.solvers.processes.derived.derived_process import DerivedProcess, Question
+from symqn.solvers.processes.derived.drift_solution import Quantity
 
-_MOST_SYMBOLS = {2: 3, 3: 1, 4: 2}
-"""By the number of phases. With more, a derivation is slow, and seldom succeeds."""
+_MOST_PHASES = 9  # with more, a derivation takes minutes
 
 
 class DerivedLevels(InfiniteAnalysis):
-    """It declines unless the formulas need no root but square roots."""
+    """The measures are worked out with a symbol for each root, and shortened at the end."""
 
     method = "derived"
 
@@ -38,18 +37,21 @@ class DerivedLevels(InfiniteAnalysis):
         Analysis.__init__(self, request)
         self.infinite = space = InfiniteSpace(self.loads)
         self._product_form, self._base = product_form, space.levels.base
-        if len(self.network.symbols) > _MOST_SYMBOLS.get(len(space.levels.phases), 0):
-            raise Declined("it has too many phases and symbols")
+        if len(space.levels.phases) > _MOST_PHASES:
+            raise Declined("it has too many phases")
         self._n, self._phase = (fresh_symbol(x, self.network.symbols).name for x in ("n", "phase"))
         self._derived = DerivedProcess(self._process(), None)
         self.conditions = self._derived.conditions
-        self.notes += self._derived.notes
+        self.notes = (*self._notes, *self._derived.notes)
         n, above = self._n, self._base + 1
-        weights = [self._mean_of(self._test(state)) for state in space.levels.boundary]
+        texts = list(map(self._test, space.levels.boundary))
         count = len(space.levels.phases)
         phases = [f"({n} >= {above} and {self._phase} == {i})" for i in range(count)]
-        weights += [self._mean_of(f"{test} * ({above + 1} - {n})") for test in phases]
-        weights += [self._mean_of(f"{test} * ({n} - {above})") for test in phases]
+        texts += [f"{test} * ({above + 1} - {n})" for test in phases]
+        texts += [f"{test} * ({n} - {above})" for test in phases]
+        quantities = tuple(Quantity(self._derived.process.formula(text)) for text in texts)
+        self._answer = self._derived.answer(Question("the phases", quantities, lambda *x: x[1]))
+        weights = list(map(self._answer.solution.cells.ring.expression, self._answer.parts))
         self.space = copy(space)
         self.space.layout = self._layout = Layout(
             self.loads, lambda values: exact_domain([*values, *weights]), infinite=True
@@ -85,25 +87,26 @@ class DerivedLevels(InfiniteAnalysis):
         return Process(state, events, start=self._place(boundary[-1]))
 
     def _mean_of(self, text: str) -> Value:
-        exact = cast(Value, self._derived.mean(self._derived.process.formula(text)))
-        mean = as_fraction_if_rational(exact)
-        if any(symbol.name not in self.network.symbols for symbol in symbols_of(mean)):
-            raise Declined("its formulas need a root of degree 3 or more")
-        return mean
+        return cast(Value, self._derived.mean(self._derived.process.formula(text)))
 
     def export(self, element: Element) -> Value:
-        """A square root in the denominator is cleared where that is shorter, as if it cancels."""
-        value = to_sympy(super().export(element))
-        top, bottom = value.as_numer_denom()
-        roots = [x for x in bottom.atoms(sympy.Pow) if x.exp == sympy.S.Half]
-        if len(roots) != 1:
-            return value
-        conjugate = bottom.xreplace({roots[0]: -roots[0]})
-        norm = sympy.expand(bottom * conjugate)
-        if norm == 0:
-            return value
-        cleared = natural_signs(lowest_terms(sympy.expand(top * conjugate) / norm))
-        return min(value, to_sympy(cleared), key=sympy.count_ops)
+        ring = self._answer.solution.cells.ring
+        answer = self._answer._replace(element=ring.convert(self.domain.export(element)))
+        return cast(Value, answer.formula(self._derived.names))
+
+    @property
+    def roots(self) -> Mapping[Any, Any]:
+        return self._derived.roots
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """They also say what the roots in the results so far stand for."""
+        roots = (f"{name} is {root}." for name, root in self.roots.items())
+        return tuple(dict.fromkeys((*self._notes, *roots)))
+
+    @notes.setter
+    def notes(self, notes: tuple[str, ...]) -> None:
+        self._notes = notes
 
     def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
         (station, count), *others = jobs.items()
@@ -125,6 +128,8 @@ class DerivedLevels(InfiniteAnalysis):
         return self.moment(station, 1, job_class)
 
     def variance(self, station: Station, job_class: str | None) -> Element:
+        if self._grows(station, job_class):
+            return Formula(cast(Value, self._derived.variance(named(self._n))))
         first, second = (self.moment(station, order, job_class) for order in (1, 2))
         return self.combine(lambda mean, square: square - mean * mean, first, second)
 
