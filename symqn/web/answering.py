@@ -63,6 +63,7 @@ _ADVICE = {
     r"the limit: `with symqn\.limits.*?\.\.\.`(?!, or)": "the limit on the command line",
     r"[;.] [^;.]*(digits=|method=|markov_chain|symqn\.limits)(\.\.\.|[^;.])*": "",
     r"General\(mean=.*?\); give its transform": "G; write D, E2 or M for it, or give its transform",
+    r"make it a Queue with servers": "give it a number of servers",
     r"there is no derivation by the method .*": "symqn has no worked steps for this model.",
     r"(?<=not drawn: ).*has no exponential stages.*": "its times are not exponential.",
 }
@@ -135,22 +136,22 @@ class _LongerThan(Key):
     """The probability that the response time exceeds the time in `more`."""
 
     def of(self, measures: Any) -> Value:
-        return cast(Value, measures.response_distribution().sf(*self.more))
+        return cast(Value, measures.response_distribution(self.station).sf(*self.more))
 
 
 def _key(text: str, model: Model, values: Mapping[str, Value]) -> Key:
     """A measure or a formula in measures, or one of two questions that only the page knows.
 
-    exactly(cpu, 2) is the probability of two jobs there, and longer_than(3) that of a response
-    time above 3.
+    exactly(cpu, 2) is the probability of two jobs there, and longer_than(cpu, 3) that of a
+    response time above 3 there. longer_than(3) is about the whole system.
     """
     with _beside("measure"):
         found = re.fullmatch(r"exactly\((.*), (.*)\)", text)
         if found and isinstance(model, Network):
             return Key("probability", more=({found[1]: integer(found[2], "k")},))
-        found = re.fullmatch(r"longer_than\((.*)\)", text)
+        found = re.fullmatch(r"longer_than\((?:(.*), )?(.*)\)", text)
         if found and isinstance(model, Network):
-            return _LongerThan("response_distribution", more=(to_value(found[1], "t"),))
+            return _LongerThan("response_distribution", found[1], more=(to_value(found[2], "t"),))
         return question(model, text).given(values)
 
 

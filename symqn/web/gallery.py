@@ -210,6 +210,8 @@ def _measures(model: Network | Process, meanings: dict[str, str]) -> dict[str, s
         at = f" at {name}"
         if len(model.stations) == 1:
             at = ""
+        else:
+            found[f"longer_than({name}, {{t=1}})"] = f"the share that stays longer than t{at}"
         found[f"service_level({name}, {{t=1}})"] = f"the share that waits at most t{at}"
         found[f"at_least({name}, {{k=3}})"] = f"the probability of k jobs or more{at}"
         found[f"exactly({name}, {{k=1}})"] = f"the probability of exactly k jobs{at}"

@@ -64,6 +64,9 @@ def test_the_share_of_long_response_times():
     """In M/M/1 it is exp(-(mu - lambda) t), and in M/M/c it falls towards exp(-mu t)."""
     reply = ask("table", "M/M/1", {"lambda": 10, "mu": 12}, more="longer_than(1/2)")
     assert reply["rows"][-1]["decimal"] == f"{math.exp(-1):.6f}"
+    line = "[workload]\nrate=1\n[stations.a]\nrate=3\n[stations.b]\nrate=2\n[routing]\na={b=1}"
+    reply = ask("table", line, more="longer_than(a, 1)")
+    assert reply["rows"][-1]["decimal"] == f"{math.exp(-2):.6f}"
     goal = {"symbol": "c", "measure": "longer_than(1/2)", "bound": "at_most", "target": "0.3"}
     assert ask("fewest", "M/M/c", {"lambda": 10, "mu": 12}, **goal)["value"] == 2
 
