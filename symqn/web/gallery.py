@@ -6,9 +6,9 @@ from typing import Any
 
 from symqn.errors import ModelError
 from symqn.formats.disk import read_text
-from symqn.formats.document import from_document, holds_chain
+from symqn.formats.document import from_document, holds_chain, holds_process
 from symqn.formats.files import examples, process_examples
-from symqn.formats.process_file import holds_process, process_from_document
+from symqn.formats.process_file import process_from_document
 from symqn.formats.toml_model import toml_text
 from symqn.formats.toml_syntax import parse_toml
 from symqn.model.kendall import kendall
