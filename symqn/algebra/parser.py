@@ -184,3 +184,15 @@ def _combine(parts: list[Value], operation: str) -> Value:
     import sympy
 
     return as_fraction_if_rational(getattr(sympy, operation)(to_sympy(rational), *symbolic))
+
+
+def split_outside(text: str, separator: str, brackets: str = "()") -> list[str]:
+    """The entries between the separators that stand outside the brackets, given in pairs."""
+    entries, depth = [""], 0
+    for letter in text:
+        depth += (letter in brackets[::2]) - (letter in brackets[1::2])
+        if letter == separator and depth <= 0:
+            entries.append("")
+        else:
+            entries[-1] += letter
+    return [entry.strip() for entry in entries]

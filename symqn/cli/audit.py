@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import click
 
 from symqn.api.checking import audit
-from symqn.cli.options import limit_option
+from symqn.cli.options import limit_option, rtol_option
 from symqn.cli.vectors import family_options
 from symqn.cli.workers import worker_options
 from symqn.formats.figures import picture_format, save_figure
@@ -19,9 +19,7 @@ from symqn.present.axes import new_axes
 @click.argument("words", nargs=-1, metavar="[-- COMMAND...]")
 @click.option("--adapter", metavar="NAME", help=f"Instead of COMMAND: {', '.join(ADAPTERS)}.")
 @family_options
-@click.option(
-    "--rtol", default="1e-9", show_default=True, metavar="R", help="The relative error allowed."
-)
+@rtol_option
 @click.option(
     "--timeout", default="10", show_default=True, metavar="SECONDS", help="For one model."
 )

@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
+from symqn.algebra.parser import split_outside
 from symqn.algebra.values import located, positive
 from symqn.errors import ModelError
 from symqn.formats.document import DISTRIBUTIONS, read_service
@@ -70,16 +70,7 @@ def _argument(text: str, depth: int) -> Any:
     return text.strip("'\"")
 
 
-def _entries(text: str) -> Iterator[str]:
-    """The parts between the commas that stand outside all brackets."""
-    depth = start = 0
-    for place, letter in enumerate(text):
-        if letter in "([":
-            depth += 1
-        elif letter in ")]":
-            depth -= 1
-        elif letter == "," and depth == 0:
-            yield text[start:place].strip()
-            start = place + 1
-    if text[start:].strip():
-        yield text[start:].strip()
+def _entries(text: str) -> list[str]:
+    """The arguments of a call, or the entries of a list. A comma may follow the last one."""
+    entries = split_outside(text, ",", "()[]")
+    return entries if entries[-1] else entries[:-1]

@@ -11,6 +11,7 @@ import click
 from click.core import ParameterSource
 
 from symqn.algebra.arithmetic import capped
+from symqn.algebra.parser import split_outside
 from symqn.algebra.values import integer, to_value
 from symqn.cli.event_times import with_distribution
 from symqn.errors import ModelError, NeedsDigits
@@ -56,14 +57,7 @@ def split_list(text: str) -> list[str]:
     separator = ";" if ";" in text else ","
     if separator == "," and re.search(r"[0-9],[0-9]", text) and ", " in text:
         raise ModelError(f"the commas in {text!r} are ambiguous; write decimals with a point")
-    entries, depth = [""], 0
-    for letter in text:
-        depth += (letter == "(") - (letter == ")")
-        if letter == separator and depth <= 0:
-            entries.append("")
-        else:
-            entries[-1] += letter
-    return [entry.strip() for entry in entries]
+    return split_outside(text, separator)
 
 
 def _each(texts: Iterable[str]) -> list[str]:
@@ -214,6 +208,9 @@ def format_option(*styles: str, help: str | None = None) -> Callable[[Command], 
 
 digits_option = click.option(
     "--digits", type=int, metavar="D", help="Give D guaranteed digits instead of exact values."
+)
+rtol_option = click.option(
+    "--rtol", default="1e-9", show_default=True, metavar="R", help="The relative error allowed."
 )
 output_option = click.option(
     "--output", "-o", metavar="FILE", help="Write this file instead of printing."

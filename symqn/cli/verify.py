@@ -3,7 +3,7 @@
 import click
 
 from symqn.api.checking import verify
-from symqn.cli.options import Source, format_option, model_options, note
+from symqn.cli.options import Source, format_option, model_options, note, rtol_option
 from symqn.formats.output import checks_json
 from symqn.oracle.chance import USUAL_ALPHA
 from symqn.oracle.verification import BY_DIGITS
@@ -12,9 +12,7 @@ from symqn.oracle.verification import BY_DIGITS
 @click.command("verify")
 @model_options
 @click.argument("results", required=False)
-@click.option(
-    "--rtol", default="1e-9", show_default=True, metavar="R", help="The relative error allowed."
-)
+@rtol_option
 @click.option("--atol", default="0", metavar="A", help="An absolute error allowed on top.")
 @click.option(
     "--places", metavar="P", help="Accept rounding to P decimals; auto takes each value's own."

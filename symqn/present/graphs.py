@@ -78,14 +78,14 @@ def _place(at: Point) -> str:
 class Sketch:
     """Shapes, words and arrows, each at its place."""
 
-    def __init__(self) -> None:
+    def __init__(self, layout: str = "layout=nop2, outputorder=nodesfirst") -> None:
         self._statements = [
-            "graph [layout=nop2, outputorder=nodesfirst, pad=0.2]",
+            f"graph [{layout}, pad=0.2]",
             f'node [fontname="Helvetica", fontsize=11, color="{INK}", fillcolor="{FILL}"]',
             f'edge [fontname="Helvetica", fontsize=10, color="{INK}", arrowsize=0.7]',
         ]
 
-    def _add(self, subject: str, **attributes: object) -> None:
+    def add(self, subject: str, **attributes: object) -> None:
         """A statement about a node or an edge."""
         written = (
             f"{key}={quoted(*value) if isinstance(value, list) else quoted(str(value))}"
@@ -95,7 +95,7 @@ class Sketch:
 
     def _node(self, name: str, at: Point, **look: object) -> str:
         name = name or f"n{len(self._statements)}"
-        self._add(name, pos=_place(at), **look)
+        self.add(name, pos=_place(at), **look)
         return name
 
     def shape(self, shape: str, at: Point, size: Point, name: str = "", **look: object) -> str:
@@ -131,7 +131,7 @@ class Sketch:
         else:
             path, look = " ".join(map(_place, controls)), look | {"dir": "none"}
         words = {"label": label[0], "lp": _place(label[1])} if label[0] else {}
-        self._add(" -> ".join(ends), **words, **look, pos=path)
+        self.add(" -> ".join(ends), **words, **look, pos=path)
 
     def dot(self) -> str:
         return "\n".join(["digraph {", *(f"  {line};" for line in self._statements), "}"])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from symqn.model.process import Process
 from symqn.model.process_events import Event
-from symqn.present.graphs import FILL, INK, quoted, typeset
+from symqn.present.graphs import Sketch, typeset
 
 
 def pace(process: Process, event: Event) -> str:
@@ -28,21 +28,15 @@ def draws(event: Event) -> Iterator[str]:
 
 
 def process_dot(process: Process) -> str:
-    lines = [
-        "graph [rankdir=LR, pad=0.2]",
-        f'node [fontname="Helvetica", fontsize=11, color="{INK}", fillcolor="{FILL}"]',
-        f'edge [fontname="Helvetica", fontsize=10, color="{INK}", arrowsize=0.7]',
-    ]
+    sketch = Sketch("rankdir=LR")  # Graphviz finds the places
     nodes = {name: f"v{i}" for i, name in enumerate(process.state)}
     for name, span in process.state.items():
-        lines.append(f"{nodes[name]} [style=filled, label={quoted(name, str(span))}]")
+        sketch.add(nodes[name], style="filled", label=[name, str(span)])
     for i, (name, event) in enumerate(process.events.items()):
         facts = [pace(process, event), *draws(event)]
         if event.when is not None:
             facts.append(f"when {event.when}")
-        label = quoted(name, *map(typeset, facts))
-        lines.append(f"e{i} [shape=box, style=rounded, label={label}]")
+        sketch.add(f"e{i}", shape="box", style="rounded", label=[name, *map(typeset, facts)])
         for variable, new in event.changes.items():
-            change = quoted(typeset(f"{variable} ← {new}"))
-            lines.append(f"e{i} -> {nodes[variable]} [label={change}]")
-    return "\n".join(["digraph {", *(f"  {line};" for line in lines), "}"])
+            sketch.add(f"e{i} -> {nodes[variable]}", label=typeset(f"{variable} ← {new}"))
+    return sketch.dot()

@@ -67,10 +67,6 @@ class PoissonFixedQueue(SingleQueue):
     def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
         return self._chances(jobs[self.station] + 1)[-1]
 
-    def arrival_finds(self, station: Station, jobs: int, job_class: str | None) -> Element:
-        """Poisson arrivals see the time average."""
-        return self.joint({station: jobs}, None)
-
     def at_least(self, station: Station, jobs: int, job_class: str | None) -> Element:
         return 1 - self.total(self._chances(jobs))
 

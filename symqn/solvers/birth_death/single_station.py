@@ -109,12 +109,6 @@ class BirthDeathAnalysis(StationTimes):
             return self.domain.zero
         return self._little(self.weights.deaths(self.rates.servers + 1), self.weights.deaths(0))
 
-    def arrival_finds(self, station: Station, jobs: int, job_class: str | None) -> Element:
-        weights = self.weights
-        if not isinstance(weights, NumberedWeights):
-            return super().arrival_finds(station, jobs, job_class)
-        return self._little(weights.death(jobs + 1) * weights.at(jobs + 1), weights.deaths(0))
-
     def loss(self, job_class: str | None) -> Element:
         if self.rates.sources is not None and self.rates.station.capacity is None:
             return super().loss(job_class)

@@ -157,10 +157,8 @@ class NumberedWeights(Weights):
         return self._at_last * self.rates.birth(self.last, self._convert)
 
     def death(self, jobs: int) -> Element:
-        if jobs <= self.last or self.tail is None:
-            return self.rates.death(min(jobs, self.last), self._convert)
-        terms = (self._convert(x) * (jobs - self.last) ** j for j, x in enumerate(self.tail.deaths))
-        return sum(terms, self.domain.zero)
+        """The death rate with at most `last` jobs."""
+        return self.rates.death(jobs, self._convert)
 
     def listed(self, divisor: Element, start: int = 0) -> list[Element]:
         """w(n) / divisor for n = start, ..., `last`."""

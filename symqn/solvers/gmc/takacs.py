@@ -162,9 +162,6 @@ class RenewalQueue(SingleQueue):
             require("exponent", capped(beyond), f"the probability of {jobs:,} jobs")
         return chances[jobs - beyond] * self.sigma**beyond
 
-    def arrival_finds(self, station: Station, jobs: int, job_class: str | None) -> Element:
-        return self._continued(self.found, jobs)
-
     def joint(self, jobs: Mapping[Station, int], job_class: str | None) -> Element:
         return self._continued(self.head, jobs[self.station])
 

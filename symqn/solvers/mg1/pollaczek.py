@@ -210,10 +210,6 @@ class PoissonQueue(SingleQueue):
             chance, TaggedJobTransforms(own, above, beside, (), preempted=True), "response", then
         )
 
-    def arrival_finds(self, station: Station, jobs: int, job_class: str | None) -> Element:
-        """Poisson arrivals see the time average."""
-        return self.joint({station: jobs}, None)
-
     def tagged(self, names: list[str]) -> TaggedJobTransforms:
         """A job of these classes, which have one priority."""
         higher, equal, lower = (

@@ -10,7 +10,6 @@ from symqn.algebra import cost
 from symqn.algebra.arithmetic import capped
 from symqn.algebra.domain import Element, Shape, Size
 from symqn.algebra.duals import Dual
-from symqn.errors import ModelError
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
 from symqn.runtime.progress import track
@@ -26,12 +25,7 @@ class PartialFractions(Coefficients):
     method = "partial-fractions"
 
     def check(self) -> None:
-        for name, copies in self.factors.copies.items():
-            if not isinstance(copies, int):
-                raise ModelError(
-                    f"method 'partial-fractions' needs the order of each pole, but the copies of "
-                    f"station {name!r} are not a number; use 'convolution'"
-                )
+        self._check_copies("needs the order of each pole")
         super().check()
 
     def seconds(self) -> float:

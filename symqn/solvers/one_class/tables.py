@@ -71,6 +71,14 @@ class Coefficients(ABC):
         cost.require_answer(self.size, what)
         cost.require_work(self.size, self.seconds(), self.held(), what)
 
+    def _check_copies(self, why: str) -> None:
+        for name, copies in self.factors.copies.items():
+            if not isinstance(copies, int):
+                raise ModelError(
+                    f"method {self.method!r} {why}, but the copies of station {name!r} are not a "
+                    "number; use 'convolution'"
+                )
+
 
 class Table(Coefficients):
     def __init__(self, factors: Factors, top: int) -> None:
@@ -290,12 +298,7 @@ class Horner(Table):
     method = "horner"
 
     def check(self) -> None:
-        for name, copies in self.factors.copies.items():
-            if not isinstance(copies, int):
-                raise ModelError(
-                    "method 'horner' nests one station at a time, but the copies of station "
-                    f"{name!r} are not a number; use 'convolution'"
-                )
+        self._check_copies("nests one station at a time")
         super().check()
 
     def seconds(self) -> float:
