@@ -172,7 +172,7 @@ class Shared(Discipline):
         return {job: i for i, job in enumerate(counted)}
 
     @cached_property
-    def empty(self) -> Local:  # type: ignore[override]
+    def empty(self) -> Local:
         return (0,) * len(self._index)
 
     @staticmethod
