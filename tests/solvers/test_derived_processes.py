@@ -416,7 +416,7 @@ def test_explain_shows_the_test_functions_and_the_kernel():
     lesson = qn.explain(known.catastrophes())
     for part in ("f = n in all states", "= g × E[n; n >= 1]", "The kernel", "unit disc"):
         assert part in lesson.text()
-    assert r"\sqrt" in lesson.latex()
+    assert r"\sqrt" in lesson.latex() and r"E[n;~n \ge  1]" in lesson.latex()
 
 
 @slow

@@ -18,7 +18,10 @@ from symqn.present.derivation.notation import (
     Math,
     Paragraph,
     abridged,
+    greek,
     number,
+    sentence,
+    typed,
     words,
 )
 from symqn.solvers.processes.derived.derived_process import DerivedProcess
@@ -30,6 +33,7 @@ from symqn.solvers.processes.derived.row_reduction import CONSTANT
 
 _MOST_EQUATIONS = 30
 _MOST_TERMS = 12
+_MEANS = [typed("E[Qf] = 0"), *(typed(f"{kind}[f; A]") for kind in "EFD")]
 
 
 def drift_steps(measures: ProcessMeasures, analysis: DerivedProcess) -> Iterator[Block]:
@@ -58,7 +62,9 @@ class _Writer:
         yield Heading("The cells")
         for x, pieces in cells.pieces.items():
             texts = [cells.describe([(x, span)]) if span else "..." for span in abridged(pieces, 9)]
-            yield Paragraph(f"The thresholds in the formulas cut {x} into: {'; '.join(texts)}.")
+            parts = [typed(text) for text in texts]
+            cut = "; ".join(part.text for part in parts)
+            yield Paragraph(f"The thresholds in the formulas cut {x} into: {cut}.", parts)
         yield Paragraph(
             f"The process reaches at most {len(cells.moves)} cells, and within each one every test "
             "has one answer."
@@ -69,9 +75,11 @@ class _Writer:
             return
         yield Heading("Stability")
         for work in self._solution.stability.proof:
-            yield Paragraph(
-                f"Take the work V = {exact_text(work.total)}, plus a term for each phase and "
-                "clock. While V is large, its mean falls at a speed in proportion to"
+            yield sentence(
+                "Take the work ",
+                typed(f"V = {exact_text(work.total)}"),
+                ", plus a term for each phase and "
+                "clock. While V is large, its mean falls at a speed in proportion to",
             )
             yield Equation([words("speed"), number(work.speed, 400)])
         if not self._solution.stability.proof:
@@ -85,17 +93,20 @@ class _Writer:
         yield Heading("The test functions")
         yield Paragraph(
             "In the long run the mean of a test function f does not change: E[Qf] = 0, where Q is "
-            "the generator. E[f; A] is the mean of what is f in the states A, and 0 elsewhere."
+            "the generator. E[f; A] is the mean of what is f in the states A, and 0 elsewhere.",
+            _MEANS,
         )
         if any(self._cells.clocks.values()):
             yield Paragraph(
                 "R is the time that the running clock has left. F[f; A] adds up f over the "
-                "moments at which a clock runs out in A, in a unit of time."
+                "moments at which a clock runs out in A, in a unit of time.",
+                _MEANS,
             )
         if any(isinstance(source, Test) and source.order for source, _ in rows):
             yield Paragraph(
                 "The long run depends on the start. D[f; A] is the integral over all time of "
-                "E[f; A] minus the same mean at that time."
+                "E[f; A] minus the same mean at that time.",
+                _MEANS,
             )
         plain = [(source, row) for source, row in rows if not isinstance(source, AtRoots)]
         for pair in abridged(plain, _MOST_EQUATIONS):
@@ -103,17 +114,25 @@ class _Writer:
                 yield Paragraph(f"... and so on, for {len(plain)} equations in all.")
                 continue
             if isinstance(pair[0], Test):
-                states = self._cells.describe(pair[0].region.spans) or "all states"
+                states = typed(self._cells.describe(pair[0].region.spans) or "all states")
                 clock = self._cells.clocks[pair[0].region.cells[0]]
-                states += f", while {clock} runs" if clock else ""
-                states += ", from the start over all time" if pair[0].order else ""
-                yield Paragraph(f"f = {self._shape(pair[0].shape)} in {states}:")
+                when = f", while {clock} runs" if clock else ""
+                when += ", from the start over all time" if pair[0].order else ""
+                yield sentence(
+                    typed(f"f = {self._shape(pair[0].shape)}"), " in ", states, f"{when}:"
+                )
             elif isinstance(pair[0], Integrated):
-                states = self._cells.describe(pair[0].region.spans) or "all states"
-                slope = exact_text(pair[0].slope.xreplace({X: sympy.Symbol("z")}))
-                yield Paragraph(
-                    f"In {states}, the test functions z^{self._cells.levels[0]} give the "
-                    f"generating function the equation G'(z)/G(z) = {slope}. Its integral gives:"
+                states = typed(self._cells.describe(pair[0].region.spans) or "all states")
+                slope = number(pair[0].slope.xreplace({X: sympy.Symbol("z")}), 800)
+                power = typed(f"z^{self._cells.levels[0]}")
+                yield sentence(
+                    "In ",
+                    states,
+                    ", the test functions ",
+                    power,
+                    " give the generating function the equation G'(z)/G(z) = ",
+                    slope,
+                    ". Its integral gives:",
                 )
             else:
                 yield Paragraph("The probabilities sum to 1:")
@@ -129,10 +148,12 @@ class _Writer:
     def _kernel(self, source: AtRoots) -> Iterator[Block]:
         factor, x = source.factor, source.variable
         yield Heading("The kernel")
+        where, power = typed(self._cells.describe([(x, source.span)])), typed(f"x^{x}")
         yield Paragraph(
-            f"Where {self._cells.describe([(x, source.span)])}, the rates do not depend on {x}. "
+            f"Where {where.text}, the rates do not depend on {x}. "
             f"The test functions x^{x} of the phases there have a sum from which the means of "
-            f"x^{x} drop out, if x is a root of"
+            f"x^{x} drop out, if x is a root of",
+            [where, power],
         )
         polynomial = self._solution.forms.polynomial(factor).xreplace({X: sympy.Symbol("x")})
         yield Equation([number(polynomial, 800), number(0)])
@@ -142,7 +163,8 @@ class _Writer:
             yield Paragraph(
                 f"Only a root in the unit disc serves, since x^{x} must be bounded. The count of "
                 f"those, {factor.inside}, is the same for all stable values: a root could cross "
-                "the unit circle only where a rate or the drift is 0."
+                "the unit circle only where a rate or the drift is 0.",
+                [power],
             )
         for root in serving:
             yield self._root(root, factor)
@@ -150,8 +172,8 @@ class _Writer:
     def _root(self, root: Any, factor: Factor) -> Block:
         value = self._value(self._cells.ring.convert(root))
         if factor.degree <= 2:
-            return Equation([words("x"), number(value, 400)])
-        return Paragraph(f"{value} is {self._analysis.names.roots[value]}.")
+            return Equation([typed("x"), number(value, 400)])
+        return Paragraph(greek(f"{value} is {self._analysis.names.roots[value]}."))
 
     def _value(self, element: Any) -> Any:
         """A coefficient, with the model's own moments where it gives them."""
@@ -175,10 +197,10 @@ class _Writer:
         states = self._cells.describe(zip(self._cells.variables, unknown.cell, strict=True))
         shape = self._shape(unknown.shape)
         if unknown.order:
-            return words(f"D[{shape}; {states}]")
+            return typed(f"D[{shape}; {states}]")
         if unknown.at_firing:
-            return words(f"F[{shape}; {states}]")
-        return words(f"P({states})" if shape == "1" else f"E[{shape}; {states}]")
+            return typed(f"F[{shape}; {states}]")
+        return typed(f"P({states})" if shape == "1" else f"E[{shape}; {states}]")
 
     def _equation(self, row: Row) -> Equation:
         """Terms with a minus sign go to the right."""

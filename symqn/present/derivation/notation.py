@@ -154,7 +154,7 @@ def typed(formula: object) -> Math:
 
     text = greek(str(formula))
     tokens = r"\^(?P<exponent>\w+|\([^()]*\))|\w+|[<>=!]=|(?<=[\w);]) (?=[\w(])|\S"
-    outside = re.sub(r"\((?:[^()]|\([^()]*\))*\)", "", text)
+    outside = re.sub(r"\((?:[^()]|\([^()]*\))*\)|\[.*?\]", "", text)
     binding = ATOM if re.fullmatch(r"\w+", outside) else SUM
     return Math(text, re.sub(tokens, tex, text).strip(), binding)
 

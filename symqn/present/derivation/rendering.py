@@ -220,8 +220,16 @@ def _latex_parts(blocks: Sequence[Block]) -> Iterator[str]:
             yield _prose(block, _latex_words)
         elif isinstance(block, Table):
             yield from map(_table_tex, split(block, _WIDEST))
+        elif isinstance(block, Equation) and _is_long_sum(block):
+            yield rf"{{\raggedright\hangindent=3em\quad$\displaystyle {_equation_tex(block)}$\par}}"
         else:
             yield rf"\fit{{\quad$\displaystyle {_display_tex(block)}$}}"
+
+
+def _is_long_sum(equation: Equation) -> bool:
+    """Whether TeX can break the equation between its terms, so that it need not be shrunk."""
+    is_long = sum(len(side.text) for side in equation.sides) >= _WIDEST
+    return is_long and not re.search(r"\\frac|\\begin", _equation_tex(equation))
 
 
 def _table_tex(table: Table) -> str:
