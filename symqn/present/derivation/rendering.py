@@ -28,6 +28,7 @@ _PREAMBLE = r"""\documentclass{article}
 \fi
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{6pt}
+\relpenalty=9999
 \renewcommand{\arraystretch}{1.3}
 \newsavebox{\piece}
 \newcommand{\fit}[1]{\sbox{\piece}{#1}\leavevmode
