@@ -91,7 +91,10 @@ def command(
             f"--time needs a start, such as --start '{state_label(chain.states[0])}'"
         )
     t = None if time is None else nonnegative(time, "--time")
-    first = None if start is None else state_written(start, chain.states)
+    first = None
+    if start is not None:
+        states = chain.low_states() if isinstance(chain, InfiniteView) else chain.states
+        first = state_written(start, states)
     click.echo(
         chain_json(chain, t, first) if style == "json" else chain_text(chain, rows, t, first)
     )

@@ -1,6 +1,6 @@
 """The questions of time about an infinite chain, where no finite part of it holds the answer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -33,12 +33,19 @@ class InfiniteQuestions:
         self._start = {self._places.of(view._inner(state)): p for state, p in shares}
         self._highest = max(view.repeats_from, *(place.level for place in self._start))
 
-    def _settled(self, function: Callable[[State], Any], above: int = 0) -> LevelFunction:
-        """A function, checked as far above the start and a level as can change the digits."""
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InfiniteQuestions, (self._view, self._given)
+
+    def mind(self, states: Iterable[State]) -> None:
+        """Take note of states that a question names, so that the checks reach beyond them."""
+        levels = (self._view._levels.level(self._view._inner(state)) for state in states)
+        self._highest = max((self._highest, *levels))
+
+    def _settled(self, function: Callable[[State], Any]) -> LevelFunction:
+        """A function, checked as far above the named states as can change the digits."""
         view, chain = self._view, self._view._qbd
-        level = max(self._highest, above)
-        view._check_rule(level)
-        wanted = level - view.repeats_from + chain.count_to_check(view.digits)
+        view._check_rule(self._highest)
+        wanted = self._highest - view.repeats_from + chain.count_to_check(view.digits)
         table, most = LevelTable(chain, function), chain.levels.most_count()
         table.extend(min(2 * wanted, most))
         if table.order is None:
@@ -47,15 +54,14 @@ class InfiniteQuestions:
         return table.settled()
 
     def _passage(self, targets: Mapping[Any, object], *, leaving: bool = False) -> Passage:
-        view, tests, highest = self._view, {}, 0
+        view, tests = self._view, {}
         for name, target in targets.items():
             if not callable(target):
                 states = self._absorbing() if target is None else view._listed(target)
-                levels = (view._levels.level(view._inner(state)) for state in states)
-                highest = max((highest, *levels))
+                self.mind(states)
                 target = set(states).__contains__
             tests[name] = target
-        numbers = self._settled(lambda state: target_number(tests, view._shown(state)), highest)
+        numbers = self._settled(lambda state: target_number(tests, view._shown(state)))
         return Passage(self._places, self._start, numbers, leaving=leaving)
 
     def _absorbing(self) -> list[State]:
@@ -104,7 +110,7 @@ class InfiniteQuestions:
 
         view._check_rule(self._highest)
         low = {state: result(state) for state in view.states}
-        return EveryState(low, result, view._is_higher, view.repeats_from)
+        return EveryState(low, result, view._is_higher, view.repeats_from, (self.transient, (t,)))
 
     def _in_time(self, function: LevelFunction, t: Value, *, total: bool) -> Result:
         view = self._view
@@ -119,7 +125,8 @@ class InfiniteQuestions:
     def total_before(self, function: Callable[[State], Any], target: object) -> Result:
         passage = self._passage({"until": target})
         passage.require_target()
-        return self._result(passage.total(self._settled(function, passage.top)))
+        self._highest = max(self._highest, passage.top)
+        return self._result(passage.total(self._settled(function)))
 
     def before_target(self, target: object, *, visits: bool) -> dict[State, Result]:
         view, passage = self._view, self._passage({"until": target})
@@ -141,7 +148,8 @@ class InfiniteQuestions:
             return self._result(passage.time_at(place, weight))
 
         low = {state: result(state) for state in filter(is_before, view.states)}
-        return EveryState(low, result, is_before, view.repeats_from)
+        origin = partial(self.before_target, visits=visits), (target,)
+        return EveryState(low, result, is_before, view.repeats_from, origin)
 
     def first_reached(self, targets: Mapping[Any, object]) -> dict[Any, Result]:
         passage = self._passage(targets)

@@ -234,6 +234,11 @@ class InfiniteView(ChainView):
             )
         return n, *places.pop()
 
+    def low_states(self) -> list[State]:
+        """`states`, and those of the levels that are always checked."""
+        levels = range(self.repeats_from + 1, self.repeats_from + self._levels.first_count())
+        return [*self.states, *(self._shown(s) for level in levels for s in self._layer(level))]
+
     def _level_of(self, state: State) -> int:
         """The level of a state as users see it."""
         return self._levels.level(state)
@@ -343,7 +348,7 @@ class InfiniteView(ChainView):
             return cast(Result, certain(lambda: [Balls().convert(exact)], self.digits)[0])
 
     def _unsettled(self, count: int, bounded: bool) -> ModelError:
-        advice = "look up single states in stationary, or give the chain a bound"
+        advice = "if it gives floats, which round, use fractions; or else give the chain a bound"
         if bounded and self.digits is None and not self.symbols:
             advice = "ask for digits, as with digits=15"
         return ModelError(
@@ -380,7 +385,8 @@ class InfiniteView(ChainView):
                 table.add(i, numbers[after], table.kind(self._qbd.convert(rate)))
         table.size = len(numbers)
         chain = ArrayChain(table, lambda: list(map(self._shown, numbers.things)))
-        return _LowLevels(chain, rational=self._finish is not to_sympy, digits=self.digits)
+        rational = self._finish is not to_sympy
+        return _LowLevels(chain, rational=rational, discrete=self.discrete, digits=self.digits)
 
     def __repr__(self) -> str:
         title = "Infinite Markov chain"
@@ -401,7 +407,10 @@ class _LowLevels(FiniteView):
 
 
 class EveryState(dict[State, Result]):
-    """`[]`, `get` and `in` know every state. A listing stops above a `level`, and warns of that."""
+    """`[]`, `get` and `in` know every state. A listing stops above a `level`, and warns of that.
+
+    `origin` is a function that makes the same dict, with its arguments.
+    """
 
     def __init__(
         self,
@@ -409,8 +418,10 @@ class EveryState(dict[State, Result]):
         higher: Callable[[State], Result],
         is_higher: Callable[[State], bool],
         level: int,
+        origin: tuple[Callable[..., Any], tuple[Any, ...]],
     ) -> None:
         super().__init__(low)
+        self._origin = origin
         self._higher, self._is_higher, self._level = higher, is_higher, level
 
     def __missing__(self, state: State) -> Result:
@@ -443,17 +454,17 @@ class EveryState(dict[State, Result]):
     def items(self) -> Any:
         return self._listing().items()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._origin
+
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + ", ...}"
 
 
 class _Stationary(EveryState):
     def __init__(self, low: Mapping[State, Result], chain: InfiniteView) -> None:
-        super().__init__(low, chain._higher, chain._is_higher, chain.repeats_from)
-        self._chain = chain
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return getattr, (self._chain, "stationary")
+        origin = getattr, (chain, "stationary")
+        super().__init__(low, chain._higher, chain._is_higher, chain.repeats_from, origin)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Release 0.2.0 pickled a method of the chain."""

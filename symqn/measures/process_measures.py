@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar, cast
 from flint import arb
 
 from symqn.algebra.arithmetic import Value, as_fraction_if_rational, symbols_of, to_sympy
-from symqn.algebra.certainty import TooWide, cancels, certain, checked_digits
+from symqn.algebra.certainty import DEFAULT_DIGITS, TooWide, cancels, certain, checked_digits
 from symqn.algebra.exact import lowest_terms, natural_signs
 from symqn.algebra.formula_parser import to_formula
 from symqn.algebra.kinds import Expression, Given, Result
@@ -270,8 +270,12 @@ class ProcessMeasures:
         return self._long_run(Formula(question, (formula,)))
 
     def _in_time(self, question: Callable[[ProcessAnalysis], Result]) -> Result:
+        """The answer, with 15 digits if it has no closed form."""
         with self._limited():
-            return self._solvers.ask(question)
+            try:
+                return self._solvers.ask(question)
+            except NeedsDigits:
+                return ProcessSolvers(self.process, DEFAULT_DIGITS).ask(question)
 
     def _long_run(self, measure: Formula) -> Result:
         if measure not in self._known:

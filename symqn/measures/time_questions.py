@@ -5,6 +5,7 @@ A target is a test of the state, a list or set of states, or one state.
 """
 
 from collections.abc import Callable, Mapping, Sequence, Set
+from functools import partial
 from itertools import compress
 from typing import Any, cast
 
@@ -111,16 +112,15 @@ def count(chain: ChainView, move: Any, until: Any, start: State) -> Result:
     def is_counted(before: State, after: State) -> bool:
         return bool(move(before, after) if callable(move) else move == (before, after))
 
-    if not callable(move):
-        for state in move:
-            chain._check_state(state)
-    return _total(
-        chain,
-        lambda finite: _rates_of(finite, is_counted),
-        lambda infinite: infinite.rates_of(is_counted),
-        until,
-        start,
-    )
+    def rates_of_infinite(infinite: InfiniteQuestions) -> Callable[[State], Value]:
+        infinite.mind(named)
+        return infinite.rates_of(is_counted)
+
+    named = () if callable(move) else move
+    for state in named:
+        chain._check_state(state)
+    rates_of_finite = partial(_rates_of, is_counted=is_counted)
+    return _total(chain, rates_of_finite, rates_of_infinite, until, start)
 
 
 def _rates_of(chain: FiniteView, is_counted: Callable[[State, State], bool]) -> StateValues:

@@ -37,7 +37,8 @@ class DerivedTime(TimeDistribution):
     def _sf(self, t: Value) -> Value | None:
         raise UndefinedError(
             "only the moments and the transform of this time can be derived; for its "
-            "distribution, give numbers and ask for digits, or give each variable an upper end"
+            "distribution, give each variable an upper end. Where only one has none, and its "
+            "levels repeat, it is enough to solve in numbers with digits="
         )
 
     def _moment(self, k: int) -> Value | None:

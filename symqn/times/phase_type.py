@@ -37,6 +37,7 @@ from symqn.errors import UndefinedError
 from symqn.times.distribution import TimeDistribution, infinity
 
 _MOST_EXACT = 600  # with `digits`, the states up to which a mean is found exactly and then rounded
+_MOST_IRRATIONAL = 20
 
 
 def from_absorbing_chain(
@@ -263,13 +264,20 @@ class PhaseTypeTime(TimeDistribution):
     def _laplace(self, s: Value) -> Value:
         return self._discounted(self._discount(s))
 
+    def _is_quick_exactly(self, discount: Value) -> bool:
+        """Any number but a fraction is eliminated as a symbol is, which suits only few states."""
+        if self._size > _MOST_EXACT:
+            return False
+        values = map(as_fraction_if_rational, (discount, *self._chain.values))
+        return self._size <= _MOST_IRRATIONAL or all(isinstance(x, Fraction) for x in values)
+
     def _laplace_ball(self, s: Value) -> arb:
-        if self._size <= _MOST_EXACT:
+        if self._is_quick_exactly(self._discount(s)):
             return super()._laplace_ball(s)
         return self._total(None, self._discount(s)) + self._at_once()
 
     def _moment_ball(self, k: int) -> arb:
-        if k > 1 or self._size <= _MOST_EXACT:
+        if k > 1 or self._is_quick_exactly(ZERO):
             return super()._moment_ball(k)
         return self._total(ONE, ZERO)
 

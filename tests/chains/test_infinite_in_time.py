@@ -174,3 +174,23 @@ def test_steps_are_exact():
     busy = queue.passage_time("n == 0", start={"n": 1})
     assert (busy.cdf(2), busy.mean()) == (F(5, 8), 4)
     assert (busy.quantile("5/8"), busy.quantile(0.63)) == (2, 3)
+    chain = qn.markov_chain(queue.process)
+    upwards = chain.passage_time((0,), [(2,)])
+    assert (upwards.cdf(1), upwards.cdf(2), upwards.variance()) == (0, F(1, 16), 208)
+    assert chain.count(((0,), (0,)), until=[(2,)]) == 9
+    law = pickle.loads(pickle.dumps(chain.subs(digits=10).transient(1, (3,))))
+    assert [law[n,] for n in range(6)] == [0, 0, 0.5, 0.25, 0.25, 0]
+
+
+def test_a_far_move_is_counted():
+    chain = single_server(1, 2)
+    assert chain.count((1500, 1499), until=[0], start=1) == F(1, 2**1499)
+
+
+def test_a_time_gets_digits_where_the_rate_matrix_is_not_rational():
+    events = {
+        "arrive": qn.Event({"n": "n + 1"}, time=qn.Erlang(2, mean=1)),
+        "serve": qn.Event({"n": "n - 1"}, rate=2, when="n > 0"),
+    }
+    arrivals = qn.solve(qn.Process({"n": "0.."}, events)).count("arrive", until=1)
+    assert close(arrivals, 0.75 + mpmath.exp(-4) / 4)

@@ -62,3 +62,12 @@ def test_like_parts_are_merged_only_where_that_is_right(hashes_collide, monkeypa
     assert time._size == (1023 if hashes_collide else 35)
     expected = ((1 - mpmath.exp(-3)) * (1 - mpmath.exp(-6))) ** 5
     assert abs(time.cdf(3) - expected) < 1e-12
+
+
+def test_the_transform_of_many_steps_is_not_eliminated_in_symbols():
+    def moves(n):
+        return {n + 1: Fraction(1, 2), n: Fraction(1, 2)}
+
+    rows = {**{n: moves(n) for n in range(200)}, 200: {200: 1}}
+    steps = qn.MarkovChain.from_probabilities(rows, digits=12).passage_time(0, [200])
+    assert abs(steps.laplace("1/10") * (2 * mpmath.exp(0.1) - 1) ** 200 - 1) < 1e-11

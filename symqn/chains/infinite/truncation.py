@@ -13,7 +13,7 @@ can also be exact.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from flint import arb, ctx
@@ -76,7 +76,7 @@ class Places:
         row = self.levels.rows[self.levels.layer(level)[phase]]
         return {self._places[after]: self.rate(rate) for after, rate in row.items()}
 
-    def top(self, starts: Iterable[Place], t: Value, function: LevelFunction) -> tuple[int, arb]:
+    def top(self, starts: Collection[Place], t: Value, function: LevelFunction) -> tuple[int, arb]:
         """A level to stop above, and a bound on what that changes in a function's mean at t.
 
         The bound counts in units of the function's largest size up to that level, and is below
@@ -84,22 +84,26 @@ class Places:
         such units at i levels higher, by Newton's backward formula.
         """
         floor = max(self.levels.base, function.level, *(place.level for place in starts))
-        if t == 0:
-            return floor, arb(0)
+        top, error = self._unlikely_level(floor, t, function.order)
+        if self.discrete and self.top_after(starts, t) <= top:
+            return self.top_after(starts, t), arb(0)
+        return top, error
+
+    def _unlikely_level(self, floor: int, t: Value, order: int) -> tuple[int, arb]:
         rates = ((x for (step, _), x in row.items() if step == 1) for row in self._steps)
         fastest = max(Balls().convert(sum(row, ZERO)).upper() for row in rates)
         mean, small = (fastest * Balls().convert(t)).upper(), arb(2) ** -ctx.prec
         if mean.is_zero():
             return floor, arb(0)
         rises = _FEWEST_LEVELS
-        while not (beyond := _poisson_tail(mean, rises, function.order)) < small:
+        while not (beyond := _poisson_tail(mean, rises, order)) < small:
             rises += rises // 4
         count = _FEWEST_LEVELS
         while count < rises:
             escape = mean * self.chain.probability_beyond(count)
-            error = escape * arb(2 * rises + 2) ** function.order
+            error = escape * arb(2 * rises + 2) ** order
             if error < small:
-                return floor + count, error + beyond * arb(rises + 1) ** function.order
+                return floor + count, error + beyond * arb(rises + 1) ** order
             count += count // 4
         return floor + rises, beyond
 
