@@ -385,8 +385,13 @@ class InfiniteView(ChainView):
                 table.add(i, numbers[after], table.kind(self._qbd.convert(rate)))
         table.size = len(numbers)
         chain = ArrayChain(table, lambda: list(map(self._shown, numbers.things)))
-        rational = self._finish is not to_sympy
-        return _LowLevels(chain, rational=rational, discrete=self.discrete, digits=self.digits)
+        return _LowLevels(
+            chain,
+            rational=self._finish is not to_sympy,
+            discrete=self.discrete,
+            digits=self.digits,
+            starts=self.starts,
+        )
 
     def __repr__(self) -> str:
         title = "Infinite Markov chain"

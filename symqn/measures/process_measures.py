@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial, reduce
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, cast
 
 from flint import arb
 
@@ -36,7 +36,6 @@ from symqn.times.derived_times import DerivedTime
 from symqn.times.distribution import TimeDistribution
 from symqn.times.infinite_passage import InfinitePassageTime
 
-T = TypeVar("T")
 Start = Mapping[str, Given] | None
 
 _IN_BALLS: Mapping[str, Callable[..., arb]] = {

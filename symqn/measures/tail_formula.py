@@ -6,7 +6,7 @@ from typing import Any, cast
 import sympy
 
 from symqn.algebra.accurate import accurate
-from symqn.algebra.arithmetic import Expr, as_fraction_if_rational, to_sympy
+from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.symbols import fresh_symbol
 from symqn.errors import ModelError
@@ -31,10 +31,7 @@ def _tail(k: Expr, measures: Any, station: str, job_class: str | None) -> Expr:
     marginal = measures.marginal(station, job_class=job_class)
     k = k.xreplace({x: known[x.name] for x in k.free_symbols if x.name in known})
     if isinstance(marginal, list):
-        tails = [
-            to_sympy(lowest_terms(as_fraction_if_rational(p)))
-            for p in accumulate(reversed(marginal))
-        ]
+        tails = [to_sympy(lowest_terms(p)) for p in accumulate(reversed(marginal))]
         return sympy.Piecewise(*((p, k <= n) for n, p in enumerate(reversed(tails))), (0, True))
     n = fresh_symbol("k", known)
     j = fresh_symbol("j", {*known, *map(str, k.free_symbols)})

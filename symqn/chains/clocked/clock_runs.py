@@ -216,7 +216,7 @@ class ClosedFormRun(ClockRun):
             if factor.degree() > 1:
                 raise NoClosedForm(reason)
             slope, constant = factor.all_coeffs()
-            roots += [lowest_terms(as_fraction_if_rational(-constant / slope))] * times
+            roots += [lowest_terms(-constant / slope)] * times
         return roots
 
     def seconds(self) -> float:

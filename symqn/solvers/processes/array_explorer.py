@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from symqn.algebra.arithmetic import Value, as_fraction_if_rational
+from symqn.algebra.arithmetic import Value
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.formula_arrays import Array, ArrayFormula
 from symqn.algebra.state_formulas import Formula, combined, constant
@@ -93,7 +93,7 @@ class ArrayStates(FrontierSearch, Reachable):
                     yield origins, self._targets(origins, some, changes), kinds
         if process.discrete:
             totals, _ = self._in_arrays(self._step).distinct(columns, len(codes))
-            if any(is_below_zero(_reduced(1 - total)) for total in totals):
+            if any(is_below_zero(lowest_terms(1 - total)) for total in totals):
                 raise _Fault("the probabilities of a step sum to more than 1")
 
     def _valid_moves(self, codes: Array) -> Iterator[tuple[Array, Array]]:
@@ -103,7 +103,7 @@ class ArrayStates(FrontierSearch, Reachable):
             enabled = _Some(columns, np.flatnonzero(guard.holds(columns, len(codes))))
             for rate, changes in branches:
                 rates, places = self._in_arrays(rate).distinct(enabled, len(enabled.chosen))
-                is_positive = [x != 0 and not is_below_zero(x) for x in map(_reduced, rates)]
+                is_positive = [x != 0 and not is_below_zero(x) for x in map(lowest_terms, rates)]
                 chosen = enabled.chosen[np.array(is_positive, bool)[places]]
                 for variable, change in changes.items():
                     low, high = map(constant, self._bounds[variable])
@@ -130,13 +130,13 @@ class ArrayStates(FrontierSearch, Reachable):
     def _check_draws(self, name: str, columns: Mapping[str, Array], count: int) -> None:
         for formula in self._sums[name]:
             totals, _ = self._in_arrays(formula).distinct(columns, count)
-            if any(_reduced(total) != 1 for total in totals):
+            if any(lowest_terms(total) != 1 for total in totals):
                 raise _Fault(f"a draw of event {name!r} does not sum to 1")
 
     def _kind(self, rate: Value | int) -> int:
         """The number of a rate, or -1 for the rate 0."""
         if rate not in self._kinds:
-            value = _reduced(rate)
+            value = lowest_terms(rate)
             if is_below_zero(value):
                 raise _Fault("a rate is negative")
             self._kinds[rate] = -1 if value == 0 else self._rates[value]
@@ -194,12 +194,8 @@ class ArrayStates(FrontierSearch, Reachable):
     def values(self, formula: Formula) -> StateValues:
         with self._explained(self._codes, formula):
             values, places = self._in_arrays(formula).distinct(self._all_columns, len(self._codes))
-        return StateValues(places, list(map(_reduced, values)))
+        return StateValues(places, list(map(lowest_terms, values)))
 
     def members(self, test: Formula) -> Array:
         with self._explained(self._codes, test):
             return self._in_arrays(test).holds(self._all_columns, len(self._codes))
-
-
-def _reduced(value: Value | int) -> Value:
-    return lowest_terms(as_fraction_if_rational(value))

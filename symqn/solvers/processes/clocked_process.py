@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from flint import arb, ctx
 
-from symqn.algebra.arithmetic import Expr, Value, as_fraction_if_rational, power
+from symqn.algebra.arithmetic import Expr, Value, power
 from symqn.algebra.balls import Balls
 from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exact import exact_domain, lowest_terms
@@ -130,4 +130,4 @@ def _weighted(
     if not domain.exact:
         return total
     others = (x * domain.export(weight / period) for x, weight in outside.items())
-    return lowest_terms(as_fraction_if_rational(sum(others, total)))
+    return lowest_terms(sum(others, total))

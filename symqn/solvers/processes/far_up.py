@@ -13,7 +13,7 @@ from functools import reduce
 from itertools import zip_longest
 from typing import Any
 
-from symqn.algebra.arithmetic import ZERO, Value, as_fraction_if_rational
+from symqn.algebra.arithmetic import ZERO, Value
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.state_formulas import COMPARISONS, Formula, compare, named
 from symqn.errors import Declined
@@ -128,7 +128,7 @@ class FarUp:
 
 
 def _trimmed(coefficients: list[Any]) -> Polynomial:
-    found = [lowest_terms(as_fraction_if_rational(x)) for x in coefficients]
+    found = [lowest_terms(x) for x in coefficients]
     while len(found) > 1 and found[-1] == 0:
         found.pop()
     return found

@@ -90,7 +90,7 @@ class Transitions:
         key = tuple([state[i] for i in places])
         if key not in known:
             try:
-                known[key] = lowest_terms(as_fraction_if_rational(formula.at(self.values(state))))
+                known[key] = lowest_terms(formula.at(self.values(state)))
             except ModelError as error:
                 raise type(error)(f"{formula} where {self.shown(state)}: {error}") from None
         return known[key]
