@@ -125,6 +125,11 @@ def test_an_overloaded_process_is_refused_although_its_equations_have_a_solution
         qn.solve(build().subs(values))
 
 
+def test_a_rate_that_is_a_square_must_not_be_zero():
+    (condition,) = qn.solve(queue(empty=Event({"n": 0}, rate="(a - b)^2"))).conditions
+    assert [bool(condition.subs({"a": a, "b": 2})) for a in (1, 2, 3)] == [True, False, True]
+
+
 def test_heavy_tails_are_not_taken_to_have_moments():
     """Births in proportion to n, and catastrophes: the equations give a negative mean."""
     growing = Event({"n": "n + 1"}, rate="1 + 3*n")

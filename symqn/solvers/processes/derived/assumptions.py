@@ -128,6 +128,10 @@ class Assumptions:
     def assume_positive(self, element: Quotient, strictly: bool = True) -> bool:
         """Record that the element is positive, or not negative. False if it plainly is not."""
         sign, rest = self._split_sign(element)
+        for factor, power in element.top.factor()[1] if strictly else ():
+            may_vanish = power % 2 == 0 and not self._plain_sign(factor)
+            if may_vanish and (factor**2, True) not in self.factors:
+                self.factors.append((factor**2, True))
         if rest.is_one():
             return sign > 0 or (sign == 0 and not strictly)
         if (sign * rest, strictly) not in self.factors:
