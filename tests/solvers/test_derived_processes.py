@@ -431,3 +431,9 @@ def test_random_processes_agree_with_finite_chains(seed):
     found = dict(outcomes(seed))
     assert "agreed" in found.values()
     assert set(found.values()) <= {"agreed", "refused", "too long"}
+
+
+def test_a_threshold_too_high_for_a_chain_is_derived():
+    with qn.limits(states=100):
+        solution = qn.solve(known.n_policy().subs(l=1, m=2, N=5001))
+    assert (solution.method, solution.mean("n")) == ("derived", 2501)

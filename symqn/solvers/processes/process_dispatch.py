@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from symqn.errors import Declined, ModelError, NeedsDigits, UndefinedError
+from symqn.errors import Declined, LimitError, NeedsDigits, SymqnError, UndefinedError
 from symqn.model.process import Process
 from symqn.runtime.names import first_few
 from symqn.solvers import registry
@@ -39,13 +39,13 @@ class ProcessSolvers:
 
     def __init__(self, process: Process, digits: int | None) -> None:
         self._process, self._digits = process, digits
-        self._tried: dict[Entry, ProcessAnalysis | ModelError] = {}
+        self._tried: dict[Entry, ProcessAnalysis | SymqnError] = {}
 
     def ask(self, question: Callable[[ProcessAnalysis], T]) -> T:
         """The first answer to a question. Without one, the error gives every solver's reason."""
-        refusals: list[ModelError] = []
+        refusals: list[SymqnError] = []
         for analysis in self._analyses():
-            if isinstance(analysis, ModelError):
+            if isinstance(analysis, SymqnError):
                 refusals.append(analysis)
                 continue
             try:
@@ -53,8 +53,8 @@ class ProcessSolvers:
             except (Declined, NeedsDigits) as refusal:
                 refusals.append(refusal)
         for error in refusals:
-            if isinstance(error, NeedsDigits):
-                raise NeedsDigits(*error.args)
+            if isinstance(error, NeedsDigits | LimitError):
+                raise type(error)(*error.args)
         reasons = dict.fromkeys(str(error) for error in refusals if error.args)
         if reasons:
             raise UndefinedError("; and ".join(reasons))
@@ -66,7 +66,7 @@ class ProcessSolvers:
         analyses = (x for x in self._tried.values() if isinstance(x, ProcessAnalysis))
         return {name: root for analysis in analyses for name, root in analysis.roots.items()}
 
-    def _analyses(self) -> Iterator[ProcessAnalysis | ModelError]:
+    def _analyses(self) -> Iterator[ProcessAnalysis | SymqnError]:
         for solver in registry.PROCESS_SOLVERS:
             if not solver.takes(self._process):
                 continue
@@ -75,6 +75,10 @@ class ProcessSolvers:
                     self._tried[solver] = ATTEMPTS[solver](self._process, self._digits)
                 except (Declined, NeedsDigits) as refusal:
                     self._tried[solver] = refusal
+                except LimitError as refusal:
+                    if solver is not registry.PROCESS_QBD:
+                        raise
+                    self._tried[solver] = refusal  # a high threshold costs a derivation nothing
             yield self._tried[solver]
 
     def _no_solver(self) -> UndefinedError:

@@ -19,7 +19,6 @@ from symqn.solvers.processes.derived.coefficient_ring import Point, may_be_zero,
 from symqn.solvers.processes.derived.kernel_roots import Factor, Kernel, X
 
 _MOST_ATOMS = 4  # with more, Euclid's remainders are long
-_LONGEST_WRITTEN_OUT = 1000  # about as many characters
 _MOST_REDUCED = 600  # terms
 _MOST_COMPARED = 150  # terms; a longer form is written out only if it is the shortest
 
@@ -93,7 +92,7 @@ class PaperForms:
         return self._kernel.reduced(element)
 
     def shortest(self, element: Quotient) -> Expr:
-        """The roots of quadratics are written out, unless that is very long. Others have names."""
+        """The roots of quadratics are written out as square roots. Others have names."""
         element = self._with_shifted_powers(element)
         roots = self.roots_in(element)
         forms = [element, self.reduced(element)]
@@ -115,11 +114,7 @@ class PaperForms:
         forms = sorted({repr(form): form for form in forms}.values(), key=_terms)
         most = min(4 * _terms(forms[0]), _MOST_COMPARED)
         short = [forms[0], *(form for form in forms[1:] if _terms(form) <= most)]
-        found = list(map(self.collected, short))
-        formula = min((form.xreplace(written) for form in found), key=size)
-        if size(formula) > _LONGEST_WRITTEN_OUT and self._free(element):
-            return min(formula, *found, key=size)
-        return formula
+        return min((self.collected(form).xreplace(written) for form in short), key=size)
 
     def _with_shifted_powers(self, element: Quotient) -> Quotient:
         """Let a power such as (a/b)^K take in the factors a/b beside it, as (a/b)^(K - 1)."""
