@@ -79,7 +79,9 @@ def test_the_equations_and_generator_have_the_stationary_solution():
     assert same(sum(values.values()), 1)
 
 
-def test_a_wide_chain_is_solved_by_lifting():
+@pytest.mark.parametrize("bits", [31, 58])
+def test_a_wide_chain_is_solved_by_lifting(bits, monkeypatch):
+    monkeypatch.setattr("symqn.chains.finite.lifting._PRIME_BITS", bits)
     names = list("abcd")
     stations = [qn.Queue(name, rate=F(7 + i, 3)) for i, name in enumerate(names)]
     network = qn.Network(stations, qn.Closed(9), random_routing(random.Random(3), names))

@@ -6,6 +6,7 @@ substitution. Lifting stops as soon as a candidate satisfies the equations exact
 """
 
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from operator import mul
 
@@ -16,6 +17,8 @@ from symqn.runtime.progress import track
 Rows = Sequence[Mapping[int, int]]
 
 _SMALLEST_BLOCK = 32
+# A modulus must fit into a machine word, which has 64 bits, or 32 in WebAssembly.
+_PRIME_BITS = min(58, sys.maxsize.bit_length())
 
 
 def solve_by_lifting(
@@ -64,7 +67,7 @@ def solve_by_lifting(
 
 
 def _primes() -> Iterator[int]:
-    return (n for n in range(2**58 - 1, 2**57, -2) if fmpz(n).is_prime())
+    return (n for n in range(2**_PRIME_BITS - 1, 2, -2) if fmpz(n).is_prime())
 
 
 def _number(digits: Sequence[int], base: int) -> int:
