@@ -5,20 +5,21 @@ import re
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from math import isfinite
 from typing import Any, TypeVar, cast
 
 from symqn.algebra.arithmetic import Expr, Value, symbols_of
 from symqn.algebra.certainty import DEFAULT_DIGITS
+from symqn.algebra.kinds import Result
 from symqn.algebra.numerals import decimal_text, to_float
 from symqn.algebra.symbols import fresh_symbol
 from symqn.algebra.text import brief, exact_tex
 from symqn.algebra.values import integer, to_value
 from symqn.api.lessons import explain
 from symqn.api.markov_chains import markov_chain, view_of
-from symqn.errors import LimitError, ModelError, SymqnError
+from symqn.errors import LimitError, ModelError, SymqnError, UnstableError
 from symqn.measures.keys import Key
 from symqn.measures.models import AnySolved, Model, question, solve_model, solved_exactly_or_to
 from symqn.measures.process_measures import ProcessMeasures
@@ -30,12 +31,12 @@ from symqn.present.derivation.notation import short_form
 from symqn.present.network_diagram import draw_network
 from symqn.present.process_text import process_headline
 from symqn.present.report import headline, station_label
-from symqn.present.textbook import table_of
+from symqn.present.textbook import is_textbook_queue, table_of
 from symqn.runtime.budget import limits
 from symqn.runtime.names import unknown
 from symqn.runtime.progress import listening, track
 from symqn.studies.staffing import fewest
-from symqn.web.gallery import description, nearest, read_model
+from symqn.web.gallery import description, nearest, read_model, waiting_keys
 from symqn.web.markup import SvgSketch, Tree, from_markdown, mathml
 
 MOST_BYTES = 200_000  # of a request
@@ -44,6 +45,9 @@ _LIMITS = {"seconds": MOST_SECONDS, "megabytes": 1000, "terms": 20_000}
 _STEPS = 60  # of a curve
 _BETWEEN_REPORTS = 0.1  # seconds
 _MEANINGS = {
+    "utilization": "the share of the time that a server is busy",
+    "waiting jobs": "Lq",
+    "waiting time": "Wq, of one visit",
     "P(0)": "no job is there",
     "L (queue length)": "waiting or in service",
     "W (response time)": "the wait and the service",
@@ -63,6 +67,8 @@ _ADVICE = {
     r"the limit: `with symqn\.limits.*?\.\.\.`(?!, or)": "the limit on the command line",
     r"[;.] [^;.]*(digits=|method=|markov_chain|symqn\.limits)(\.\.\.|[^;.])*": "",
     r"General\(mean=.*?\); give its transform": "G; write D, E2 or M for it, or give its transform",
+    r"Give some symbols numbers( or lower the population)?": "Try a smaller model or fewer symbols",
+    r"'E_?K' is not a distribution.*": "put the number of stages in the place of k, as in M/E2/1",
     r"make it a Queue with servers": "give it a number of servers",
     r"there is no derivation by the method .*": "symqn has no worked steps for this model.",
     r"(?<=not drawn: ).*has no exponential stages.*": "its times are not exponential.",
@@ -205,10 +211,10 @@ def _describe(request: _Request) -> Reply:
 
 
 def _read(model: Model, reader: Callable[[AnySolved], _T]) -> _T:
-    """Read the exact solution, or guaranteed digits where that passes a limit."""
+    """Read the exact solution, or digits where that passes a limit or lacks a library."""
     try:
         return reader(solved_exactly_or_to(DEFAULT_DIGITS, model))
-    except LimitError:
+    except (LimitError, ModuleNotFoundError):
         if model.symbols:
             raise
         return reader(solve_model(model, "auto", DEFAULT_DIGITS))
@@ -250,25 +256,37 @@ def _of_process(solved: ProcessMeasures) -> tuple[list[Reply], list[list[Tree]]]
 
 
 def _of_network(solved: Solved) -> tuple[list[Reply], list[list[Tree]]]:
-    cells, legend = _with_named_series(table_of(solved), solved.network)
-    labels = {station.name: station_label(station) for station in solved.network.stations}
-    rows = []
+    network = solved.network
+    cells, legend = _with_named_series(table_of(solved), network)
+    if not is_textbook_queue(network):
+        for key in waiting_keys(network):
+            with suppress(SymqnError):  # a measure that is not known has no row
+                cells[key] = cell(short_form(key.of(solved)), solved.digits)
+    stations = {station.name: station for station in network.stations}
+    groups: dict[str, list[Reply]] = {}
     for key, shown in cells.items():
-        group = [labels.get(key.station or ""), key.job_class and f"class {key.job_class}"]
-        rows.append(_row(", ".join(filter(None, group)), key.words, shown))
-        rows[-1]["meaning"] = _MEANINGS.get(key.words)
-        if key.measure == "response_time" and key.station is not None:
-            rows[-1]["meaning"] = "of one visit"
+        station = stations.get(key.station or "")
+        parts = [station and station_label(station), key.job_class and f"class {key.job_class}"]
+        group, meaning = ", ".join(filter(None, parts)), _MEANINGS.get(key.words)
+        if key.measure == "response_time" and station is not None:
+            meaning = "of one visit"
+        if key.measure == "utilization" and (station or network.stations[0]).is_delay:
+            meaning = "the mean number of busy servers, since they are unlimited"
+        groups.setdefault(group, []).append(_row(group, key.words, shown) | {"meaning": meaning})
     remarks: list[list[Tree]] = []
+    for station in network.stations:
+        servers, room = station.servers, station.capacity
+        if isinstance(servers, int) and isinstance(room, int) and room < servers:
+            remarks.append([f"Only {room} of the {servers} servers can be busy, for lack of room."])
     for left, words, right in legend:
         remarks.append(["where ", mathml(exact_tex(left)), f" {words} "])
         if right is not None:
-            remarks[-1].append(mathml(exact_tex(right)))
-    return rows, remarks
+            remarks[-1].append(_typeset(right))
+    return [row for rows in groups.values() for row in rows], remarks
 
 
 def _with_named_series(sheet: Sheet, network: Network) -> Sheet:
-    """Erlang A's formulas repeat one hypergeometric series, which is written once, as F."""
+    """Erlang A's formulas repeat one hypergeometric series, and one sum. They become F and G."""
     if not network.symbols:
         return sheet
     import sympy
@@ -285,13 +303,27 @@ def _with_named_series(sheet: Sheet, network: Network) -> Sheet:
                     names[in_full] = fresh_symbol("F", taken)
                 formula = formula.xreplace({series: names[in_full]})
             cells[key] = Cell(formula, None)
+    if names and "G" not in network.symbols and (g := cells.get(Key("G"))) and g.exact is not None:
+        total, factor = sympy.together(g.exact).as_numer_denom()
+        for key, (formula, decimal) in cells.items():
+            if key.measure != "G" and isinstance(formula, sympy.Expr):
+                cells[key] = Cell(formula.subs(total, factor * fresh_symbol("G", ())), decimal)
     return Sheet(cells, [*sheet.legend, *((name, "=", series) for series, name in names.items())])
+
+
+def _typeset(value: Result) -> Tree:
+    """A symbol whose name is a word stands apart from its neighbours."""
+    tex = exact_tex(value)
+    for symbol in getattr(value, "free_symbols", ()):
+        if re.fullmatch("[A-Za-z]{3,}", symbol.name):
+            tex = re.sub(rf"(?<![\\\w]){symbol.name}\b", r"{\\,\\mathit{\g<0>}\\,}", tex)
+    return mathml(tex)
 
 
 def _row(group: str, name: str, shown: Cell) -> Reply:
     row: Reply = {"group": group, "name": name, "decimal": shown.decimal}
     if shown.exact is not None:
-        row["exact"] = mathml(exact_tex(shown.exact))
+        row["exact"] = _typeset(shown.exact)
         row["rounded"] = shown.is_rounded
     if isinstance(shown.exact, Fraction) and shown.decimal is None:
         row["decimal"], row["whole"] = str(shown.exact), True
@@ -308,14 +340,29 @@ def _one_symbol(request: _Request, model: Model) -> str:
     return name
 
 
+def _is_unstable(model: Model, values: Mapping[str, Value]) -> bool:
+    try:
+        _read(model.subs(values), bool)
+    except SymqnError as error:
+        return isinstance(error, UnstableError)
+    return False
+
+
 def _plot(request: _Request) -> Reply:
-    """A curve, with a gap wherever the model is unstable or not valid."""
+    """A curve, with a gap wherever the model is unstable or not valid.
+
+    With `fit`, the range ends where the model becomes unstable.
+    """
     model, values = request.model()
     name = _one_symbol(request, model)
     key = _key(request["measure"], model, values)
     low, high = (Fraction(str(decimal_text(request.number(end), 12))) for end in ("from", "to"))
     if high <= low:
         raise _FieldError("the range must end above its start", "to")
+    step = (high - low) / _STEPS
+    if request["fit"] and _is_unstable(model, {name: high}):
+        while high > low + step and _is_unstable(model, {name: high - step}):
+            high -= step
     places = [low + (high - low) * i / _STEPS for i in range(_STEPS + 1)]
     if request["whole"]:
         places = sorted({Fraction(round(x)) for x in places})
@@ -355,8 +402,19 @@ def _diagrams(request: _Request) -> Reply:
         except LimitError:
             trees.append(["p", {"class": "hint"}, "It is too large to draw."])
         except SymqnError as error:
-            trees.append(["p", {"class": "hint"}, _for_the_page(f"It is not drawn: {error}.")])
+            reason = ["p", {"class": "hint"}, _for_the_page(f"It is not drawn: {error}.")]
+            trees += _rate_diagram(model) or [reason]
     return {"trees": trees}
+
+
+def _rate_diagram(model: Model) -> list[Tree]:
+    """The worked steps also draw a birth-death chain that never repeats, such as Erlang A's."""
+    if isinstance(model, Network) and is_textbook_queue(model):
+        with suppress(SymqnError):
+            found = re.search(r"(?s)# The rate diagram\n\n(.*?)\n\n#", explain(model).markdown())
+            if found:
+                return from_markdown(found[1])
+    return []
 
 
 def _steps(request: _Request) -> Reply:
@@ -369,9 +427,15 @@ def _fewest(request: _Request) -> Reply:
     key = _key(request["measure"], model, values)
     if request["bound"] not in ("at_least", "at_most"):
         raise unknown("bound", request["bound"], ["at_least", "at_most"])
-    target: dict[str, Any] = {request["bound"]: request.number("target")}
+    goal = request.number("target")
+    if request["share"] and to_float(goal) > 1:
+        raise _FieldError("a share is at most 1; for 80 in a hundred, write 0.8 or 80%", "target")
+    target: dict[str, Any] = {request["bound"]: goal}
     with _beside("measure"):
-        found = fewest(model, name, key, **target)
+        try:
+            found = fewest(model, name, key, **target)
+        except (LimitError, ModuleNotFoundError):
+            found = fewest(model, name, key, digits=DEFAULT_DIGITS, **target)
     if not found:
         return {"reason": _for_the_page(str(found))}
     return {"value": found.value, "measure": decimal_text(found.measure), "reason": found.reason}

@@ -1,6 +1,7 @@
 """The models that the page offers, and what it says of a model before solving it."""
 
 import re
+from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,15 +12,18 @@ from symqn.formats.files import examples, process_examples
 from symqn.formats.process_file import process_from_document
 from symqn.formats.toml_model import toml_text
 from symqn.formats.toml_syntax import parse_toml
+from symqn.measures.keys import Key
 from symqn.model.kendall import kendall
 from symqn.model.network import Network, classes_of, with_population
 from symqn.model.process import Process
+from symqn.model.workloads import Open
 from symqn.present.derivation.statement import opening_comment
 from symqn.present.graphs import typeset
 from symqn.present.report import keys
 from symqn.present.textbook import is_textbook_queue
 from symqn.runtime.names import unknown
 from symqn.studies.counts import counting_symbols
+from symqn.studies.points import POPULATION
 
 _QUEUES = {
     "M/M/1": "One server",
@@ -69,7 +73,7 @@ _OF_A_QUEUE = {
     "L": "L, the mean number of jobs",
     "Lq": "Lq, the mean number waiting",
     "wait_probability": "P(wait), the share that waits",
-    "utilization": "utilization",
+    "utilization": "utilization, the share of the time that a server is busy",
     "throughput": "throughput",
 }
 
@@ -106,7 +110,8 @@ def read_model(text: str) -> tuple[Network | Process, dict[str, str]]:
     """A model and the values at which its symbols start.
 
     The text is Kendall's notation, a shipped name or the content of a model file, and never a
-    path. A population becomes the symbol N, so that it has a slider too.
+    path. A population becomes the symbol N, so that it has a slider too. So do the arrival rate
+    and the numbers of servers of an open network.
     """
     text = _shipped().get(text.strip(), text)
     if not _is_file(text):
@@ -132,7 +137,24 @@ def read_model(text: str) -> tuple[Network | Process, dict[str, str]]:
     is_plain = workload.is_closed and not workload.has_levels and not others
     if is_plain and isinstance(workload.closed_jobs, int) and "N" not in network.symbols:
         return with_population(network, "N"), {**starts, "N": str(workload.closed_jobs)}
+    if isinstance(workload, Open) and not others and len(network.stations) > 1:
+        return _with_sliders(network, workload, starts)
     return network, starts
+
+
+def _with_sliders(
+    network: Network, workload: Open, starts: dict[str, str]
+) -> tuple[Network, dict[str, str]]:
+    taken, stations = network.symbols, list(network.stations)
+    if workload.arrivals is None and isinstance(workload.rate, Fraction) and "lambda" not in taken:
+        starts["lambda"] = str(workload.rate)
+        network = network.replace(workload=workload.replace(rate="lambda"))
+    for i, station in enumerate(stations):
+        name = f"c_{station.name}"
+        is_free = name.isidentifier() and name not in taken
+        if is_free and isinstance(station.servers, int) and station.servers > 1:
+            starts[name], stations[i] = str(station.servers), station.replace(servers=name)
+    return network.replace(stations=stations), starts
 
 
 def description(text: str) -> dict[str, Any]:
@@ -145,8 +167,14 @@ def description(text: str) -> dict[str, Any]:
     if isinstance(model, Network) and not _is_file(file):
         file, title, about = _file_of_queue(model), text.strip(), [_QUEUES.get(text.strip(), "")]
     meanings = {}
-    if isinstance(model, Network) and "N" in starts:
-        meanings["N"] = "jobs in the network"
+    if isinstance(model, Network):
+        meanings = {
+            str(station.servers): f"servers at {station.name}" for station in model.stations
+        }
+        if isinstance(model.workload, Open):
+            meanings[str(model.workload.rate)] = "arrival rate"
+        if "N" in starts:
+            meanings["N"] = "jobs in the network"
     if text.strip() in process_examples():
         meanings |= _OF_THE_CATALOGUE
     meanings |= re.findall(r'(?m)^(\w+) = "[^"]*" +# (.+)', file.partition("[measures]")[2])
@@ -167,7 +195,21 @@ def description(text: str) -> dict[str, Any]:
     story = "".join(_label(piece) if piece in names else piece for piece in pieces)
     described = {"title": title or "Your model", "about": story, "file": file}
     measures = list(_measures(model, meanings).items())
-    return described | {"symbols": symbols, "measures": measures, "meanings": meanings}
+    questions = {"measures": measures, "meanings": meanings, "goal": _goal(model, file)}
+    return described | {"symbols": symbols} | questions
+
+
+def _goal(model: Network | Process, file: str) -> dict[str, str]:
+    """The first search: that of a command in the file's comments, or a station's servers."""
+    found = re.search(r"# symqn find .*--fewest (\w+) -m '?(\S+?)'? --at-(least|most) (\S+)", file)
+    if found:
+        symbol, bound = found[1].replace(POPULATION, "N"), f"at_{found[3]}"
+        return {"symbol": symbol, "measure": found[2], "bound": bound, "target": found[4]}
+    if isinstance(model, Network) and not is_textbook_queue(model):
+        for station in model.stations:
+            if str(station.servers) in model.symbols:
+                return {"symbol": str(station.servers), "measure": f"waiting_time({station.name})"}
+    return {}
 
 
 def _label(symbol: str) -> str:
@@ -184,6 +226,12 @@ def _file_of_queue(queue: Network) -> str:
     return "".join(labels) + toml_text(queue)
 
 
+def waiting_keys(network: Network) -> list[Key]:
+    """Lq and Wq, at each station where a job may wait."""
+    queues = [station.name for station in network.stations if not station.is_delay]
+    return [Key(measure, name) for name in queues for measure in ("waiting_jobs", "waiting_time")]
+
+
 def _measures(model: Network | Process, meanings: dict[str, str]) -> dict[str, str]:
     """The words for each question. The user fills in what stands in braces."""
     if isinstance(model, Process):
@@ -197,12 +245,15 @@ def _measures(model: Network | Process, meanings: dict[str, str]) -> dict[str, s
         return found | {f"{{formula=variance({first})}}": "a formula of your own"}
     if is_textbook_queue(model):
         (station,), found = model.stations, dict(_OF_A_QUEUE)
+        if station.is_delay:
+            found["utilization"] = "utilization, the mean number of busy servers"
         if station.capacity is not None:
             found = {"loss": "loss, the share that finds no room", **found}
         if station.patience is not None:
             found["abandonment"] = "abandonment, the share that gives up"
     else:
-        standard = (key for key in keys(model) if key.job_class is None and key.measure != "G")
+        standard = [key for key in keys(model) if key.job_class is None and key.measure != "G"]
+        standard += waiting_keys(model)
         found = {key.label: key.label.replace("_", " ", key.measure.count("_")) for key in standard}
         if "response_time" in found:  # first, since an open network's throughput is given
             found = {"response_time": found["response_time"], **found}
@@ -212,7 +263,7 @@ def _measures(model: Network | Process, meanings: dict[str, str]) -> dict[str, s
             at = ""
         else:
             found[f"longer_than({name}, {{t=1}})"] = f"the share that stays longer than t{at}"
-        found[f"service_level({name}, {{t=1}})"] = f"the share that waits at most t{at}"
+        found[f"service_level({name}, {{t=1}})"] = f"the share whose service starts within t{at}"
         found[f"at_least({name}, {{k=3}})"] = f"the probability of k jobs or more{at}"
         found[f"exactly({name}, {{k=1}})"] = f"the probability of exactly k jobs{at}"
     found["longer_than({t=1})"] = "the share whose response time exceeds t"

@@ -28,13 +28,20 @@ _WHEELS = (
     "sympy==1.14.0",
     "tomli-w==1.2.0",
 )
+# What the menu of the static site says of the models that need NumPy or SciPy.
+_MARKS = dict.fromkeys(
+    ["catastrophes", "retrials", "bulk-service", "setup-servers", "working-vacations"],
+    " (needs symqn installed)",
+)
+_MARKS["round-robin"] = " (no formulas here)"
 
 
 def page_files(start: str, wheel: str | None = None) -> dict[str, bytes]:
     """The page's files. It opens at the model `start`; with FLINT's `wheel`, in Pyodide."""
     files = {path.name: path.read_bytes() for path in (_PACKAGE / "web" / "page").iterdir()}
     settings = {"version": __version__, "start": start, "seconds": MOST_SECONDS, "wheel": wheel}
-    files["settings.json"] = json.dumps({**settings, "gallery": gallery()}).encode()
+    offered = {"gallery": gallery(), "marks": _MARKS}
+    files["settings.json"] = json.dumps({**settings, **offered}).encode()
     return files
 
 

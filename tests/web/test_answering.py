@@ -1,9 +1,13 @@
 """The function behind the page, against textbook formulas."""
 
+import html
 import json
 import math
+import re
+import shlex
 import sys
 from fractions import Fraction
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -11,6 +15,8 @@ import pytest
 from symqn.web.answering import MOST_BYTES, answer
 from symqn.web.gallery import gallery
 from symqn.web.markup import mathml
+from symqn.web.site import page_files
+from tests.support import cli
 
 ODD = "<img src=x onerror=alert(1)> $a$ &#x41; \\href | *b*"
 ODD_MODEL = f"[workload]\nkind = 'open'\nrate = 1\n[stations.'{ODD}']\nrate = 'mu'\n"
@@ -60,12 +66,51 @@ def test_further_questions():
     assert "not one number" in found["waiting_distribution"]["error"]
 
 
+def test_a_network_has_sliders_and_waits():
+    """The database is M/M/1, with 10 visits in a unit of time, each of 0.08."""
+    described = ask("describe", "jackson")
+    starts = {symbol["name"]: symbol["start"] for symbol in described["symbols"]}
+    assert starts == {"lambda": "8", "c_web": "4"}
+    assert "waiting_time(database)" in dict(described["measures"])
+    table = ask("table", "jackson", starts)["rows"]
+    found = {row["name"]: row["decimal"] for row in table if row["group"] == "database"}
+    assert (found["waiting jobs"], found["waiting time"]) == ("3.2", "0.32")
+    groups = [group for group, _ in groupby(row["group"] for row in table)]
+    assert len(groups) == len(set(groups))
+
+
+def test_surprising_values_are_explained():
+    found = rows(ask("table", "M/M/inf", {"lambda": 4, "mu": 1}))
+    assert "number of busy servers" in found["utilization"]["meaning"]
+    (remark,) = ask("table", "M/M/3/2", {"lambda": 4, "mu": 1})["remarks"]
+    assert remark[0].startswith("Only 2 of the 3 servers")
+
+
+def test_the_service_level_is_named_for_those_who_are_served():
+    words = dict(ask("describe", "M/M/c+M")["measures"])["service_level(queue, {t=1})"]
+    assert words == "the share whose service starts within t"
+    values = {"lambda": 10, "mu": 1, "patience": 2}
+    found = rows(ask("table", "M/M/9+M", values, more="service_level(queue, 1000)"))
+    served, gone = (
+        float(found[x]["decimal"]) for x in ("service_level(queue, 1000)", "abandonment")
+    )
+    assert served + gone == pytest.approx(1)
+
+
+def test_the_editors_examples_are_models():
+    page = page_files("M/M/1")["index.html"].decode()
+    network, process = map(html.unescape, re.findall(r"(?s)<pre.*?>(.*?)</pre>", page))
+    table = ask("table", network, {"lambda": 3, "c": 1})["rows"]
+    assert [x["decimal"] for x in table if x["name"] == "throughput"] == ["3", "4", "2", "1"]
+    assert rows(ask("table", process, {"lambda": 1, "mu": 1, "K": 2}))["full"]["decimal"] == "0.2"
+
+
 def test_the_share_of_long_response_times():
     """In M/M/1 it is exp(-(mu - lambda) t), and in M/M/c it falls towards exp(-mu t)."""
     reply = ask("table", "M/M/1", {"lambda": 10, "mu": 12}, more="longer_than(1/2)")
     assert reply["rows"][-1]["decimal"] == f"{math.exp(-1):.6f}"
     line = "[workload]\nrate=1\n[stations.a]\nrate=3\n[stations.b]\nrate=2\n[routing]\na={b=1}"
-    reply = ask("table", line, more="longer_than(a, 1)")
+    reply = ask("table", line, {"lambda": 1}, more="longer_than(a, 1)")
     assert reply["rows"][-1]["decimal"] == f"{math.exp(-2):.6f}"
     goal = {"symbol": "c", "measure": "longer_than(1/2)", "bound": "at_most", "target": "0.3"}
     assert ask("fewest", "M/M/c", {"lambda": 10, "mu": 12}, **goal)["value"] == 2
@@ -77,19 +122,27 @@ def test_erlang_a_writes_its_series_once():
     legend = [text_of(["p", {}, *line]) for line in reply["remarks"]]
     assert [line[:9] for line in legend] == ["where ρ =", "where F ="]
     assert "2μpatience+1" in legend[1]
+    assert rows(reply)["P(0)"]["exact"] == mathml(r"\frac{1}{G}")
+    assert any(x[0] == "mspace" for x in elements(rows(reply)["Wq"]["exact"]))
+
+
+def test_erlang_a_has_a_rate_diagram():
+    trees = ask("diagrams", "M/M/2+M", {"lambda": 5, "mu": 7, "patience": 1})["trees"]
+    assert "⇌" in text_of(["div", {}, *trees])
 
 
 @pytest.mark.parametrize(
     ("kind", "model", "values", "words"),
     [
         ("table", "M/M/1/K", {}, "fill in the fields"),
-        ("steps", "M/M/1/K", {}, "fill in the fields"),
-        ("diagrams", "M/M/1/K", {}, "give it one."),
+        ("steps", "M/M/1/K", {}, "read 0/0"),
+        ("diagrams", "M/E2/1/K", {}, "give it one."),
         ("table", "M/D/2", {}, "give the symbols values"),
         ("table", "M/M/1/K", {"lambda": 2, "mu": 3, "K": 10**9}, "on the command line"),
         ("table", "join-shortest", {}, "Instead, give the symbols values"),
         ("table", "G/M/1", {"lambda": 1, "mu": 2, "arrival_scv": 1}, "write D, E2 or M"),
         ("diagrams", "M/D/1", {}, "not exponential"),
+        ("describe", "M/Ek/1", {}, "number of stages in the place of k"),
         ("describe", "M/M/1/PS", {}, "leave out the order"),
     ],
 )
@@ -140,6 +193,40 @@ def test_a_plot_has_a_gap_where_the_queue_is_unstable():
     for x, y in reply["points"]:
         assert y == (pytest.approx(x / (2 - x)) if x < 2 else None)
     assert reply["gaps"].startswith("31 of 61 points")
+
+
+def test_a_plot_without_an_end_stops_where_the_queue_is_unstable():
+    over = {"symbol": "lambda", "measure": "L", "from": "0", "to": "50", "fit": "yes"}
+    assert 16 <= ask("plot", "M/M/4", {"mu": 4}, **over)["points"][-1][0] < 17
+
+
+def test_a_share_above_one_is_refused():
+    goal = {"symbol": "c", "measure": "service_level(queue, 1/3)", "bound": "at_least"}
+    values = {"lambda": "100/30", "mu": "1/3"}
+    reply = ask("fewest", "M/M/c", values, share="yes", target="80", **goal)
+    assert reply["field"] == "target" and "0.8 or 80%" in reply["error"]
+    assert ask("fewest", "M/M/c", values, share="yes", target="80%", **goal)["value"] == 14
+
+
+@pytest.mark.slow
+def test_a_search_goes_on_in_digits():
+    """With 5 servers the exact answer passes the limit on terms."""
+    goal = {"symbol": "c", "measure": "Wq", "bound": "at_most", "target": "0.92"}
+    values = {"lambda": 1, "mu": "0.9", "alpha": "0.5"}
+    assert ask("fewest", "setup-servers", values, **goal)["value"] == 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [name for group in gallery().values() for name in group])
+def test_the_search_in_a_files_comment_has_the_commands_answer(model):
+    described = ask("describe", model)
+    for command in re.findall(r"(?m)^# symqn (find .*)", described["file"]):
+        goal = described["goal"]
+        assert goal["measure"] in dict(described["measures"])
+        values = {x["name"]: x["start"] for x in described["symbols"]} | {goal["symbol"]: ""}
+        found = ask("fewest", model, values, **goal)["value"]
+        assert found > 1
+        assert f" = {found}, where" in cli(*shlex.split(command)).stdout
 
 
 def test_the_fewest_servers():
@@ -203,7 +290,7 @@ def test_no_file_is_read():
 
 @pytest.mark.parametrize("kind", ["steps", "diagrams"])
 def test_a_name_stays_text(kind):
-    page = ["div", {}, *ask(kind, ODD_MODEL, {"mu": 2})["trees"]]
+    page = ["div", {}, *ask(kind, ODD_MODEL, {"lambda": 1, "mu": 2})["trees"]]
     assert ODD in text_of(page)
     assert not any(tag == "img" or "href" in look for tag, look, *_ in elements(page))
 

@@ -6,7 +6,9 @@ import { build, fill } from "./elements.js";
 import { Lane, Pyodide, Server } from "./engines.js";
 
 const $ = (id) => document.getElementById(id);
+const isFile = (text) => /[=\n]/.test(text);
 const TABS = ["results", "plot", "diagrams", "steps", "fewest"];
+const ERLANG = ["M/M/c", "M/M/c/c", "M/M/c+M"];
 const BLANK = /\{(\w+)=(.*)\}/; // what the user fills in of a question, with its name and an example
 
 const settings = await (await fetch("settings.json")).json();
@@ -16,6 +18,7 @@ const [quick, slow] = [newLane(), newLane()]; // a slider never waits for a form
 let state = new URLSearchParams();
 let model = null; // Python's description of state's model
 let beforeEdit = []; // the symbols of the model whose file is being edited
+let typing = null; // a model's text that waits for a pause, and its timer
 const wanted = new Map(); // the latest request of each name
 const replies = new Map();
 const ranges = new Map(); // of the sliders
@@ -98,9 +101,11 @@ function askOverSymbol(tab) {
   }
   const fields = { ask: tab, symbol: symbol.name, measure: question(tab), ...values((other) => other !== symbol) };
   if (tab === "fewest") {
-    return ask(tab, slow, { ...fields, bound: $("fewest.bound").value, target: $("fewest.target").value }, showFewest);
+    const share = /(^|, )the (share|probability)/.test($("fewest.measure").selectedOptions[0].text) ? "yes" : "";
+    return ask(tab, slow, { ...fields, share, bound: $("fewest.bound").value, target: $("fewest.target").value }, showFewest);
   }
-  ask(tab, slow, { ...fields, from: $("plot.from").value, to: $("plot.to").value, whole: symbol.whole ? "yes" : "" }, showPlot);
+  const end = $("plot.to").value.trim() ? { to: $("plot.to").value } : { to: short(ranges.get(symbol.name)), fit: "yes" };
+  ask(tab, slow, { ...fields, from: $("plot.from").value, ...end, whole: symbol.whole ? "yes" : "" }, showPlot);
   showPlot();
 }
 
@@ -187,7 +192,7 @@ function showModel(reply) {
 
 function symbolRow({ name, label, meaning, start }) {
   const id = `set.${name}`;
-  const [, letter = label, index] = label.match(/^(\D+?)(?:_|(?=\d))(\w{1,2})$/) ?? [];
+  const [, letter = label, index] = label.match(/^(\D+?)(?:_|(?=\d))(\w{1,3})$/) ?? [];
   const slide = ({ target }) => {
     $(id).value = target.value;
     change(id, target.value);
@@ -220,7 +225,7 @@ function showControls() {
     slider.value = Number.isFinite(x) ? x : slider.min;
   }
   for (const prefix of ["more", "plot", "fewest"]) {
-    set(`${prefix}.measure`, "");
+    set(`${prefix}.measure`, prefix === "fewest" ? model.goal.measure : "");
     const [, name = "", example = ""] = $(`${prefix}.measure`).value.match(BLANK) ?? [];
     const argument = $(`${prefix}.argument`);
     argument.parentElement.hidden = !name;
@@ -229,13 +234,15 @@ function showControls() {
     set(argument.id, example);
   }
   set("plot.symbol", "");
-  set("fewest.symbol", "c");
-  set("fewest.bound", /^(service_level|throughput)/.test($("fewest.measure").value) ? "at_least" : "at_most");
-  set("fewest.target", $("fewest.bound").value === "at_least" ? "0.8" : "0.01");
-  const over = symbolOf("plot");
-  set("plot.from", over?.whole ? "1" : "0");
-  set("plot.to", over ? short(ranges.get(over.name)) : "");
+  set("fewest.symbol", model.goal.symbol ?? "c");
+  const goal = model.goal.measure === $("fewest.measure").value ? model.goal : {};
+  set("fewest.bound", goal.bound ?? (/^(service_level|throughput|availability)/.test($("fewest.measure").value) ? "at_least" : "at_most"));
+  set("fewest.target", goal.target ?? ($("fewest.bound").value === "at_least" ? "0.8" : "0.01"));
+  set("plot.from", symbolOf("plot")?.whole ? "1" : "0");
+  set("plot.to", "");
   for (const box of document.querySelectorAll("[type=checkbox]")) box.checked = Boolean(state.get(box.id));
+  // With many servers, Erlang's formulas are shorter as sums over any c.
+  if (!state.has("general") && ERLANG.includes(state.get("model"))) $("general").checked = numberOf($("set.c").value) > 4;
 }
 
 function showTable() {
@@ -261,6 +268,7 @@ function showTable() {
     group = row.group;
     const remove = () => {
       state.delete("more", row.name);
+      $("more.measure").focus();
       update();
     };
     const button = row.asked ? ["button", { click: remove, "aria-label": `Remove ${row.name}` }, "×"] : "";
@@ -345,40 +353,54 @@ function change(id, value) {
 }
 
 function openModel(text) {
+  clearTimeout(typing?.timer);
+  typing = null;
   state.set("model", text);
   model = null;
   for (const name of new Set([...wanted.keys(), ...replies.keys()])) forget(name);
   $("output").classList.add("stale");
   $("gallery").value = text;
   if ($("gallery").selectedIndex < 0) $("gallery").value = "";
-  const isFile = /[=\n]/.test(text);
-  if (document.activeElement !== $("notation")) $("notation").value = isFile || !text.includes("/") ? "" : text;
-  if (isFile && document.activeElement !== $("file")) $("file").value = text;
+  if (document.activeElement !== $("notation")) $("notation").value = isFile(text) || !text.includes("/") ? "" : text;
+  if (isFile(text) && document.activeElement !== $("file")) $("file").value = text;
   update();
+}
+
+/** Leaves the present model in the browser's history, so that Back returns to it. */
+function keepInHistory() {
+  saveAddress();
+  history.pushState(null, "");
 }
 
 /** Opens a model at its own values, in the same view. */
 function pick(name) {
+  if (typing) state.set("model", typing.text);
+  keepInHistory();
   state = new URLSearchParams([["model", ""], ...[...state].filter(([id]) => id === "tab")]);
   $("gallery").focus();
   openModel(name);
+  saveAddress();
 }
 
 function readAddress(address) {
+  document.activeElement.blur(); // an editor that has the focus would keep its text
   state = new URLSearchParams(new URL(address).hash.slice(1));
   openModel(state.get("model") ?? settings.start);
 }
 
 for (const [label, titles] of Object.entries(settings.gallery)) {
-  const options = Object.entries(titles).map(([value, title]) => ["option", { value }, `${value}: ${title}`]);
+  const mark = (name) => (settings.wheel && settings.marks[name]) || "";
+  const options = Object.entries(titles).map(([value, title]) => ["option", { value }, `${value}${mark(value)}: ${title}`]);
   $("gallery").append(build(["optgroup", { label }, ...options]));
 }
 $("gallery").onchange = ({ target }) => pick(target.value);
 for (const editor of [$("notation"), $("file")]) {
   editor.oninput = () => {
-    clearTimeout(editor.timer);
+    if (!typing && editor.id === "notation" && isFile(state.get("model"))) keepInHistory();
+    clearTimeout(typing?.timer);
     beforeEdit = model?.symbols ?? beforeEdit;
-    if (editor.value.trim()) editor.timer = setTimeout(() => openModel(editor.value), 500);
+    const text = editor.value;
+    typing = text.trim() ? { text, timer: setTimeout(openModel, 500, text) } : null;
   };
 }
 document.addEventListener("input", ({ target }) => {
