@@ -94,6 +94,23 @@ def test_a_question_is_short_and_leads_with_an_example(page):
     assert re.search(r"^(>>>|\$ symqn) ", text.split("\n## ")[0], re.MULTILINE)
 
 
+@pytest.mark.parametrize(
+    ("search", "page"),
+    [
+        ("95th percentile", "wait"),
+        ("machine repairman", "failure"),
+        ("call center staffing", "agents"),
+        ("impatient customers", "agents"),
+        ("tandem queue", "classes"),
+        ("transition matrix", "markov-chain"),
+        ("preemptive priority", "priorities"),
+    ],
+)
+def test_a_question_holds_the_words_that_are_searched_for(search, page):
+    """The site's search finds only the pages that hold every word."""
+    assert search in " ".join(text_of(f"docs/how/{page}.md").lower().split())
+
+
 def test_the_index_lists_the_notebooks_in_order():
     listed = re.findall(r"\]\((\S+\.ipynb)\)", text_of("notebooks/README.md"))
     assert listed == [path.name for path in NOTEBOOKS] != []

@@ -2,7 +2,7 @@
 var Scorer = {
   score: ([page, , , , score]) => {
     if (page.startsWith("docs/how/")) return score + 6;
-    if (page === "docs/glossary") return score + 7;
+    if (page === "docs/glossary") return score + 5;
     if (["CHANGELOG", "README", "docs/index"].includes(page)) return score - 4;
     return score;
   },
