@@ -263,10 +263,11 @@ def _of_network(solved: Solved) -> tuple[list[Reply], list[list[Tree]]]:
             with suppress(SymqnError):  # a measure that is not known has no row
                 cells[key] = cell(short_form(key.of(solved)), solved.digits)
     stations = {station.name: station for station in network.stations}
+    labels = {station.name: station_label(station) for station in network.stations}
     groups: dict[str, list[Reply]] = {}
     for key, shown in cells.items():
         station = stations.get(key.station or "")
-        parts = [station and station_label(station), key.job_class and f"class {key.job_class}"]
+        parts = [labels.get(key.station or ""), key.job_class and f"class {key.job_class}"]
         group, meaning = ", ".join(filter(None, parts)), _MEANINGS.get(key.words)
         if key.measure == "response_time" and station is not None:
             meaning = "of one visit"
