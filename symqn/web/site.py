@@ -29,11 +29,10 @@ _WHEELS = (
     "tomli-w==1.2.0",
 )
 # What the menu of the static site says of the models that need NumPy or SciPy.
-_MARKS = dict.fromkeys(
-    ["catastrophes", "retrials", "bulk-service", "setup-servers", "working-vacations"],
-    " (needs symqn installed)",
+_MARKS = dict.fromkeys(["catastrophes", "retrials"], " (needs symqn installed)")
+_MARKS |= dict.fromkeys(
+    ["bulk-service", "round-robin", "setup-servers", "working-vacations"], " (no formulas here)"
 )
-_MARKS["round-robin"] = " (no formulas here)"
 
 
 def page_files(start: str, wheel: str | None = None) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 """Users' own infinite chains, against textbook formulas and long finite chains."""
 
+import sys
 from fractions import Fraction as F
 
 import pytest
@@ -8,7 +9,8 @@ from flint import arb, arb_mat, fmpq
 
 import symqn as qn
 from symqn.algebra.balls import precision
-from symqn.chains.infinite.enclosed_rate_matrix import _proven
+from symqn.chains.infinite.enclosed_rate_matrix import _proven, enclosed_rate_matrix
+from symqn.chains.infinite.exact_rate_matrix import Blocks
 
 
 def infinite(start, moves, repeats_from, level=lambda s: s[0], **more):
@@ -112,6 +114,16 @@ def test_what_does_not_repeat_is_refused():
     chain = infinite((0,), queue(lambda n: 2), 1)
     with pytest.raises(qn.ModelError, match="not a polynomial"), qn.limits(points=20_000):
         chain.expect(lambda s: s[0] % 2)
+
+
+def test_the_rate_matrix_is_found_without_numpy(monkeypatch):
+    """In E2/M/1, R has the eigenvalues 0 and s = (2/(2 + mu - mu s))^2, which is 1/4 here."""
+    monkeypatch.setitem(sys.modules, "numpy", None)
+    with precision(100):
+        rows = [[{}, {0: 2}], [{0: fmpq(-14, 3), 1: 2}, {1: fmpq(-14, 3)}]]
+        down = [{0: fmpq(8, 3)}, {1: fmpq(8, 3)}]
+        r = enclosed_rate_matrix(Blocks(*rows, down), arb)
+        assert r.trace().contains(fmpq(1, 4)) and r.trace().rad() < 1e-20
 
 
 def test_the_proof_takes_only_the_least_solution():

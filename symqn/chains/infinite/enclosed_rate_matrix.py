@@ -7,10 +7,10 @@ whose powers tend to zero, so it is enough to enclose some solution of that kind
 from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
+from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, ctx, fmpq, fmpz_mat
 
 from symqn.algebra.balls import Balls, precision
 from symqn.algebra.domain import Rationals
@@ -27,9 +27,11 @@ def enclosed_rate_matrix(blocks: Blocks, convert: Callable[[Any], arb]) -> Matri
     """Balls that are certain to hold R of a stable chain. `convert` makes a rate a ball.
 
     Where floats are too coarse, as at a load of 1 - 1e-12, the search itself runs on more bits.
+    So it does where there is no NumPy, as in a browser.
     """
     size, possible = len(blocks.up), _possible(blocks)
-    for attempt in range(ctx.prec > _MOST_BITS_FROM_FLOATS, _ATTEMPTS):
+    skips_floats = ctx.prec > _MOST_BITS_FROM_FLOATS or find_spec("numpy") is None
+    for attempt in range(int(skips_floats), _ATTEMPTS):
         bits = ctx.prec << max(attempt - 1, 0)
         seconds = size**3 * (bits / 200) ** 1.5 * (2e-5 if attempt else 2e-6)
         require("seconds", seconds, f"the rate matrix of {size:,} phases", "Use fewer stages")
@@ -40,7 +42,7 @@ def enclosed_rate_matrix(blocks: Blocks, convert: Callable[[Any], arb]) -> Matri
                 guess = (_in_long_floats if attempt else _from_floats)(up, local, down)
                 if (found := _proven(up, local, down, guess, possible)) is not None:
                     return found
-            except (ArithmeticError, np.linalg.LinAlgError):
+            except (ArithmeticError, ValueError):  # NumPy's LinAlgError is a ValueError
                 continue
     raise LimitError(
         f"the rate matrix could not be proven at {bits:,} bits, since the chain is so nearly "
@@ -75,11 +77,14 @@ def _possible(blocks: Blocks) -> list[bool]:
     """Which entries of R are above zero: those with a path that stays above its first level."""
     size = len(blocks.up)
     up, stays, down = (
-        np.array([[j in row for j in range(size)] for row in b], float) for b in blocks
+        fmpz_mat([[int(j in row) for j in range(size)] for row in block]) for block in blocks
     )
-    while not np.array_equal(more := np.sign(stays + stays @ stays + up @ stays @ down), stays):
+    while True:
+        paths = stays + stays * stays + up * stays * down
+        more = fmpz_mat(size, size, [int(count > 0) for count in paths.entries()])
+        if more == stays:
+            return [count > 0 for count in (up * stays).entries()]
         stays = more
-    return list((up @ stays > 0).flat)
 
 
 def _reduction(
@@ -123,22 +128,23 @@ def _in_long_floats(up: Matrix, local: Matrix, down: Matrix) -> Matrix:
     )
 
 
-def _floats(balls: Matrix) -> Any:
-    return np.array(list(map(float, balls.entries()))).reshape(balls.nrows(), -1)
-
-
 def _from_floats(up: Matrix, local: Matrix, down: Matrix) -> Matrix:
     """Only the residual needs all the bits. Newton's step D = C + X D H is found in floats."""
+    import numpy as np
+
+    def floats(balls: Matrix) -> Any:
+        return np.array(list(map(float, balls.entries()))).reshape(balls.nrows(), -1)
+
     size = up.nrows()
     unit = 1 / reduce(arb.max, (-local[i, i] for i in range(size))).mid()
     with np.errstate(all="raise", under="ignore"):
-        a0, a1, a2 = (_floats(block * unit) for block in (up, local, down))
+        a0, a1, a2 = (floats(block * unit) for block in (up, local, down))
         x = _reduction(
             a0, a1, a2, np.eye(size), np.matmul, np.linalg.inv, lambda a: abs(a).max() < 1e-17, 60
         )
         guess, scale = arb_mat(x.tolist()), arb(1)
         while scale > arb(2) ** (40 - ctx.prec):
-            residual = _floats((up + guess * (local + guess * down)) * (unit / scale))
+            residual = floats((up + guess * (local + guess * down)) * (unit / scale))
             stay = np.linalg.inv(-(a1 + x @ a2))
             step, left, right = residual @ stay, x, a2 @ stay
             for _ in range(60):

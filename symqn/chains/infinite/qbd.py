@@ -29,6 +29,7 @@ from symqn.algebra.matrices import Matrix, Sparse, identity, matrix, ones, spars
 from symqn.algebra.text import brief
 from symqn.chains.finite.stationary import stationary_weights
 from symqn.chains.graph import closed_classes, reachable
+from symqn.chains.infinite.enclosed_rate_matrix import enclosed_rate_matrix, recognized_rate_matrix
 from symqn.chains.infinite.exact_rate_matrix import Blocks, rational_rate_matrix
 from symqn.chains.infinite.repeating_levels import Levels
 from symqn.errors import ModelError, NeedsDigits, UndefinedError, UnstableError
@@ -207,8 +208,6 @@ class QuasiBirthDeath:
     def _by_digits(self) -> "MatrixGeometric | None":
         if not isinstance(self.domain, Rationals):
             return None
-        from symqn.chains.infinite.enclosed_rate_matrix import recognized_rate_matrix
-
         r = recognized_rate_matrix(self.blocks)
         if r is None:
             return None
@@ -246,8 +245,6 @@ class QuasiBirthDeath:
         if size <= _MOST_EXACT_PHASES and self._rate_by_shape is not None:
             rows = sparse(self.domain, self._rate_by_shape)
             return matrix(Balls(), [{j: self._ball(x) for j, x in r.items()} for r in rows], size)
-        from symqn.chains.infinite.enclosed_rate_matrix import enclosed_rate_matrix
-
         return enclosed_rate_matrix(self.blocks, self._ball)
 
 
