@@ -14,14 +14,15 @@ from symqn.measures.definitions import Measures
 from symqn.measures.finite_view import FiniteView
 from symqn.measures.infinite_view import InfiniteView
 from symqn.measures.keys import Key
-from symqn.measures.models import Model, solve_model, solved_exactly_or_to
+from symqn.measures.models import Model, checked_model, solve_model, solved_exactly_or_to
 from symqn.measures.process_measures import ProcessMeasures
 from symqn.measures.solved import Solved
 from symqn.present.derivation import rendering
 from symqn.present.derivation.balance_steps import chain_lesson
 from symqn.present.derivation.fitting import finished
+from symqn.present.derivation.letters import lettered
 from symqn.present.derivation.networks import derive
-from symqn.present.derivation.notation import Block, Heading, Paragraph
+from symqn.present.derivation.notation import Block, Heading, Paragraph, given
 from symqn.present.derivation.process_steps import description, results
 from symqn.present.derivation.qbd_steps import qbd_steps
 from symqn.present.derivation.showing import shown_blocks
@@ -97,7 +98,7 @@ def explain(
             raise ModelError(
                 f"a Markov chain is solved by its balance equations, not by {method!r}"
             )
-        return Derivation(finished(_chain_steps(view_of(network))))
+        return Derivation(lettered(finished(_chain_steps(view_of(network))), network.symbols))
     if isinstance(network, ProcessMeasures):
         return lesson(network.process, method, network.digits)
     if isinstance(network, Measures):
@@ -131,11 +132,13 @@ def _process_lesson(
     measures: ProcessMeasures, digits: int | None, asked: Sequence[Key]
 ) -> Derivation:
     blocks: list[Block] = [Heading("The process"), *description(measures.process, {})]
-    chain = None
+    process, chain = measures.process, None
+    names = {*process.symbols, *process.state, *(process.measures or ())}
+    levels = [name for name, span in process.state.items() if span.high is None]
     if measures.method == "derived":
         from symqn.present.derivation.drift_steps import drift_steps
 
-        blocks += drift_steps(measures, cast(Any, measures.analysis))
+        blocks += drift_steps(measures, cast(Any, measures.analysis), names)
     else:
         try:
             view = view_of(markov_chain(measures.process, digits=measures.digits))
@@ -143,9 +146,9 @@ def _process_lesson(
             chain = view.solvable() if isinstance(view, InfiniteView) else view
         except SymqnError as error:
             text = f"It is solved by the method {measures.method!r}. No chain is shown: {error}."
-            blocks.append(Paragraph(text))
+            blocks.append(Paragraph(given(text)))
     blocks += results(measures, chain, asked)
-    return Derivation(finished(blocks, digits, measures.digits))
+    return Derivation(lettered(finished(blocks, digits, measures.digits), names, {"n"} & {*levels}))
 
 
 def lesson(
@@ -155,6 +158,9 @@ def lesson(
 
     It ends with the measures that are `asked` for, if any are.
     """
+    for sign, name in ("ρ", "rho"), ("σ", "sigma"):  # as the steps spell their own symbols
+        if sign in checked_model(network).symbols and name not in network.symbols:
+            network = network.subs({sign: name})
     if digits is not None:  # the steps show six digits, however few the results have
         solved = solve_model(network, method, max(integer(digits, "digits", 1), DEFAULT_DIGITS))
     else:
@@ -163,10 +169,11 @@ def lesson(
         return _process_lesson(solved, digits, asked)
     if method == "auto":
         solved = _easiest(solved)
-    title, *steps = derive(solved, asked)
+    (title, *steps), shared = derive(solved, asked)
     if method not in ("auto", solved.method):
         steps.insert(0, Paragraph(f"For this model {solved.method} takes the place of {method}."))
-    return Derivation(finished([title, *steps], digits, solved.digits))
+    blocks = finished([title, *steps], digits, solved.digits)
+    return Derivation(lettered(blocks, solved.network.symbols, shared))
 
 
 def _easiest(solved: Solved) -> Solved:

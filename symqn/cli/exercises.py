@@ -3,7 +3,7 @@
 import click
 
 from symqn.algebra.values import to_value
-from symqn.api.exercises import handouts, variants
+from symqn.api.exercises import as_explained, handouts, untidiness, variants
 from symqn.cli import options
 from symqn.cli.ranges import class_option, model_and_axes, over_option
 from symqn.formats.disk import make_folder, read_text, write_whole
@@ -44,8 +44,11 @@ def command(
         file = read_text(locate(source.given["model"]))
 
     def files(digits: int | None) -> dict[str, str]:
-        plan = plan_for(model, keys, "auto", digits)
-        return handouts(model, variants(model, axes, plan, count, seed), plan, file, settings)
+        plan = plan_for(model, [as_explained(model, key) for key in keys], "auto", digits)
+        points = variants(model, axes, plan, count, seed)
+        if warning := untidiness(points):
+            click.echo(warning, err=True)
+        return handouts(model, points, plan, file, settings)
 
     for name, content in options.with_digits(files, digits).items():
         write_whole(make_folder(output) / name, content + "\n")

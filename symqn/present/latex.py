@@ -13,6 +13,7 @@ from symqn.measures.solved import Solved
 from symqn.present.cells import Cell, Sheet
 from symqn.present.report import headline, station_label
 from symqn.present.selection import Selection
+from symqn.present.solution_text import with_natural_signs
 from symqn.present.textbook import has_textbook_table, lacking, table_of
 
 _MOST_EQUATIONS = 12
@@ -102,7 +103,7 @@ def _footer(measures: Solved, table: Sheet) -> Iterator[str]:
 
 def stability_tex(conditions: Sequence[Expr]) -> Iterator[str]:
     for i, condition in enumerate(conditions):
-        yield math_text("and " if i else "Stable if ") + exact_tex(condition)
+        yield math_text("and " if i else "Stable if ") + exact_tex(with_natural_signs(condition))
 
 
 def prose(text: str) -> list[str]:

@@ -4,6 +4,7 @@ import re
 import shutil
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from symqn.algebra.arithmetic import Expr
 from symqn.algebra.text import exact_text
@@ -50,9 +51,18 @@ def remarks(measures: Solved) -> Iterator[str]:
     yield from measures.notes
 
 
+def with_natural_signs(condition: Any) -> Any:
+    """An inequality with 2*x/(2 - p) on its left, where SymPy has -2*x/(p - 2)."""
+    from symqn.algebra.compaction import shortened
+
+    if condition.is_Relational and condition.lhs.could_extract_minus_sign():
+        return condition.func(shortened(condition.lhs), condition.rhs, evaluate=False)
+    return condition
+
+
 def stability_text(conditions: Sequence[Expr]) -> Iterator[str]:
     if conditions:
-        yield f"Stable if {' and '.join(map(exact_text, conditions))}"
+        yield f"Stable if {' and '.join(exact_text(with_natural_signs(x)) for x in conditions)}"
 
 
 def cell_text(cell: Cell) -> str:

@@ -120,3 +120,43 @@ def test_a_closed_sheet_says_where_its_throughput_is_counted(tmp_path):
     assert cli("exercises", "central-server", *options, "-o", "sheet").exit_code == 0
     sheet = (tmp_path / "sheet" / "exercises.md").read_text("utf-8")
     assert "counted per visit to cpu" in sheet
+
+
+def test_a_rate_of_zero_makes_no_variant(tmp_path):
+    ranges = ["--over", "lambda=0..2", "--over", "mu=2..3", "-m", "W", "--count", "4"]
+    result = cli("exercises", "M/M/1", *ranges, "-o", tmp_path / "out")
+    assert result.exit_code == 2 and "found 3 of 4 variants" in result.output
+
+
+def test_questions_are_whole_and_may_use_the_letters_of_the_steps(tmp_path):
+    asked = ["P(0)", "P(2)", "Q", "X", "at_least:queue:3", "waiting_quantile:0.9"]
+    options = ["--set", "mu=4", "--over", "lambda=1", "--count", "1"]
+    files = written(tmp_path, "M/M/1", *options, *(f"-m{x}" for x in asked))
+    exact = [row["exact"] for row in rows(files["key.csv"])]
+    assert exact[:5] == ["3/4", "3/64", "1/3", "1", "1/64"]
+    assert "the probability that at least 3 jobs are present" in files["exercises.md"]
+    assert "the time that a share 0.9 of the waits do not exceed" in files["exercises.md"]
+    assert not any("\0" in text or "\1" in text for text in files.values())
+    result = cli("exercises", "M/M/1", *options, "-m", "P(x)", "-o", tmp_path)
+    assert result.exit_code == 2 and "is written P(0)" in result.output
+
+
+def test_the_whole_wait_in_a_network_is_worked(tmp_path):
+    stations = [qn.Queue("a", rate="mu"), qn.Queue("b", rate=4)]
+    qn.save(qn.Network(stations, qn.Open(2)), tmp_path / "model.toml")
+    asked = ["--over", "mu=3", "-m", "Wq", "--count", "1"]
+    key = written(tmp_path / "out", str(tmp_path / "model.toml"), *asked)["key.md"]
+    assert r"\frac{3}{2} - \left(\frac{1}{3} + \frac{1}{4}\right) = \frac{11}{12}" in key
+
+
+def test_a_sheet_does_not_give_a_formula_away(tmp_path):
+    options = ["--set", "k=2,n=3,c=1,f=1", "--over", "r=2", "-m", "uptime", "--count", "1"]
+    sheet = written(tmp_path, "k-out-of-n", *options)["exercises.md"]
+    assert "(the mean length of a working spell)" in sheet and "probability" not in sheet
+
+
+@pytest.mark.parametrize(("rate", "warned"), [("1/3", False), ("103/701", True)])
+def test_long_answers_bring_a_warning(rate, warned, tmp_path):
+    options = ["--set", "mu=1", "--over", f"lambda={rate}", "-m", "loss", "--count", "1"]
+    result = cli("exercises", "M/M/1/5", *options, "-o", tmp_path)
+    assert result.exit_code == 0 and ("too few tidy variants" in result.output) == warned

@@ -21,6 +21,7 @@ from symqn.present.derivation.notation import (
     Math,
     Paragraph,
     chance,
+    given,
     in_one_line,
     letter,
     number,
@@ -71,13 +72,13 @@ def balance_steps(chain: FiniteView) -> Iterator[Block]:
     try:
         law = chain.stationary
     except UndefinedError as error:
-        yield Paragraph(f"These have many solutions, since {error}.")
+        yield Paragraph(f"These have many solutions, since {given(str(error))}.")
         return
     if chain.starts and (classes := _closed_class_count(chain)) > 1:
         yield Paragraph(
             f"The chain has {classes} closed classes of states, which it never "
             "leaves. Each class gets the probability that the chain enters it from the start, "
-            f"{start_label(chain.starts[0])}."
+            f"{given(start_label(chain.starts[0]))}."
         )
 
     def shown(p: Result) -> Math:

@@ -17,6 +17,7 @@ from symqn.present.derivation.notation import (
     factorial,
     letter,
     number,
+    own,
     provided,
     summation,
     terms,
@@ -31,7 +32,7 @@ def product_form_steps(context: DerivationContext) -> Iterator[Block]:
     if opened:
         yield Heading("Jackson's equations")
         yield Paragraph(
-            "The open load ρ of a station is the arrival rate λ times the demand. At a queue it "
+            "A station's offered load, a, is the arrival rate λ times the demand. At a queue it "
             "must stay below the top speed, which for c servers is c."
         )
         for station in context.stations:
@@ -44,7 +45,7 @@ def product_form_steps(context: DerivationContext) -> Iterator[Block]:
                 for c in opened
             )
             load = analysis.export(analysis.load(station, None))
-            yield worked(letter("ρ", station.name), formula, filled, result=load)
+            yield worked(letter("a", station.name), formula, filled, result=load)
         yield from provided("So the network is stable if", context.measures.conditions)
     if analysis.chains:
         yield from ClassConstants(context, bool(opened)).steps()
@@ -63,64 +64,44 @@ def product_form_steps(context: DerivationContext) -> Iterator[Block]:
         yield context.utilization(station, name)
         if station.is_delay:
             yield context.at_delay(station, name)
+        elif analysis.chains:
+            tag = context.tag(name)
+            length = context.measures.queue_length(station.name, job_class=tag)
+            steps = _queue_with_classes(context, station, name)
+            yield worked(context.jobs(station.name, tag), *steps, result=length)
         else:
-            yield (
-                _queue_with_classes(context, station, name)
-                if analysis.chains
-                else _open_queue(context, station, name)
-            )
+            yield _open_queue(context, station, name)
 
 
-def _queue_with_classes(context: DerivationContext, station: Station, job_class: str) -> Equation:
-    analysis = context.analysis
-    tag = context.tag(job_class)
+def _queue_with_classes(context: DerivationContext, station: Station, job_class: str) -> list[Math]:
+    """The formula and the substitution for a class's mean number of jobs at a single server."""
+    analysis, tag = context.analysis, context.tag(job_class)
     chain = context.loads.chain_of[job_class]
-    name = context.jobs(station.name, tag)
-    result = context.measures.queue_length(station.name, job_class=tag)
     if analysis.centres[station].inverse_slope is not None or context.loads.is_empty(chain):
-        return worked(name, result=result)
-    near, demand = analysis.with_slope(station), context.loads.demands[station.name, job_class]
-    formula = letter("D", station.name, tag)
-    filled = number(demand)
-    slope = letter("G'", station.name)
-    if context.measures.method == "mva":
-        return _by_arrival_theorem(context, station, job_class)
-    if chain in analysis.chains:
-        formula = formula * slope(N - letter("1", chain[0]))
-        top = near.fewer[analysis.chains.index(chain)]
-    else:
-        formula = letter("λ", tag) * formula * slope(N)
-        filled = number(context.chain_rate(job_class)) * filled
-        top = near.whole
-    filled = filled * number(analysis.export(top)) / number(analysis.export(analysis.base.whole))
-    return worked(name, formula / G(N), filled, result=result)
-
-
-def _by_arrival_theorem(context: DerivationContext, station: Station, job_class: str) -> Equation:
-    """Little's law, with the residence time of a job that finds the others' queue."""
-    analysis = context.analysis
-    tag = context.tag(job_class)
-    chain = context.loads.chain_of[job_class]
-    name, near = context.jobs(station.name, tag), analysis.with_slope(station)
-    result = context.measures.queue_length(station.name, job_class=tag)
-    if station.speeds is not None:
-        return worked(name, result=result)
-    rate, others, stretch = letter("λ", tag), N, near.whole / analysis.base.whole
+        return []
+    near, formula = analysis.with_slope(station), letter("D", station.name, tag)
+    filled = number(context.loads.demands[station.name, job_class])
+    rate, others, top, bottom = letter("λ", tag), N, near.whole, analysis.base.whole
     if chain in analysis.chains:
         c = analysis.chains.index(chain)
         rate, others = letter("X", context.tag(chain[0])), N - letter("1", chain[0])
-        stretch = near.fewer[c] / analysis.base.fewer[c]
-    one, demand = number(1), context.loads.demands[station.name, job_class]
-    formula = rate * letter("D", station.name, tag) * (one + context.jobs(station.name)(others))
-    found = number(analysis.export(stretch - 1))
-    filled = number(context.chain_rate(job_class)) * number(demand) * (one + found)
-    return worked(name, formula, filled, result=result)
+        top, bottom = near.fewer[c], analysis.base.fewer[c]
+    if context.measures.method == "mva" or chain not in analysis.chains:
+        formula, filled = rate * formula, number(context.chain_rate(job_class)) * filled
+    if context.measures.method != "mva":
+        slope, whole = (number(analysis.export(x)) for x in (top, analysis.base.whole))
+        return [formula * letter("G'", station.name)(others) / G(N), filled * slope / whole]
+    if station.speeds is not None:
+        return []
+    # Little's law, with the residence time of a job that finds the others' queue.
+    found = context.jobs(station.name)(others), number(analysis.export(top / bottom - 1))
+    return [formula * (number(1) + found[0]), filled * (number(1) + found[1])]
 
 
 def _erlangs_formula(context: DerivationContext, station: Station) -> Iterator[Block]:
     """Work out Erlang's C formula, the probability that an arrival finds every server busy."""
     load = context.analysis.export(context.analysis.load(station, None))
-    empty, rho = letter("P", station.name)(0), letter("ρ", station.name)
+    empty, offered = letter("P", station.name)(0), letter("a", station.name)
     c, k = letter("c"), letter("k")
     servers, chance = number(station.servers), context.measures.probability({station.name: 0})
 
@@ -131,33 +112,33 @@ def _erlangs_formula(context: DerivationContext, station: Station) -> Iterator[B
         return poisson(mean, count) * (count / (count - mean))
 
     fewer = terms(range(numeric(station.servers)), lambda n: poisson(number(load), number(n)))
-    formula = number(1) / (summation("k<c", poisson(rho, k)) + all_busy(rho, c))
+    formula = number(1) / (summation("k<c", poisson(offered, k)) + all_busy(offered, c))
     filled = number(1) / (fewer + all_busy(number(load), servers))
     yield worked(empty, formula, filled, result=chance)
     yield worked(
         _all_busy(station),
-        all_busy(rho, c) * empty,
+        all_busy(offered, c) * empty,
         all_busy(number(load), servers) * number(chance),
         result=context.measures.at_least(station.name, station.servers),
     )
 
 
 def _all_busy(station: Station) -> Math:
-    return letter("P", station.name)(Math("n >= c", r"n \ge c"))
+    return letter("P", station.name)(Math(own("n >= c"), own(r"n \ge c")))
 
 
 def _open_queue(context: DerivationContext, station: Station, job_class: str) -> Equation:
-    tag, rho = context.tag(job_class), letter("ρ", station.name)
+    tag, offered = context.tag(job_class), letter("a", station.name)
     if station.speeds is not None:
         return context.mean_of_marginal(station, tag)
     load = context.analysis.export(context.analysis.load(station, None))
     own = context.analysis.export(context.analysis.load(station, tag))
-    mine = rho if tag is None else letter("λ", tag) * letter("D", station.name, tag)
+    mine = offered if tag is None else letter("λ", tag) * letter("D", station.name, tag)
     if station.servers == 1:
-        formula, filled = mine / (number(1) - rho), number(own) / (number(1) - number(load))
+        formula, filled = mine / (number(1) - offered), number(own) / (number(1) - number(load))
     else:
         waiting = context.measures.at_least(station.name, station.servers)
-        formula = mine * (number(1) + _all_busy(station) / (letter("c") - rho))
+        formula = mine * (number(1) + _all_busy(station) / (letter("c") - offered))
         filled = number(own) * (
             number(1) + number(waiting) / (number(station.servers) - number(load))
         )

@@ -13,7 +13,9 @@ from symqn.present.derivation.context import (
     table,
 )
 from symqn.present.derivation.notation import (
+    CLASS,
     DOTS,
+    STATION,
     Block,
     Equation,
     G,
@@ -23,6 +25,7 @@ from symqn.present.derivation.notation import (
     Paragraph,
     abridged,
     factorial,
+    given,
     letter,
     number,
     product,
@@ -37,8 +40,9 @@ from symqn.solvers.series import expansion
 _WHOLE_LATTICE = 400  # of points; of a larger one only the first corner is computed
 _MOST_CHAINS = 4
 _MOST_TERMS = 200  # of the product of the linear forms
-_n, _ONE, _SLOPE = letter("n"), number(1), letter("G'", "i")
-_FEWER = _n - letter("1", "c")
+_n, _ONE, _SLOPE = letter("n"), number(1), letter("G'", STATION)
+_FEWER = _n - letter("1", CLASS)
+_K, _M = letter("k"), letter("m")
 
 
 class ClassConstants:
@@ -58,13 +62,13 @@ class ClassConstants:
         yield Heading(title)
         names = ", ".join(chain[0] or "jobs" for chain in analysis.chains)
         text = (
-            f"A population n has an entry for each closed class ({names}), and n - 1[c] has one "
-            "job fewer in class c."
+            f"A population n has an entry for each closed class ({given(names)}), and n - 1[c] has "
+            "one job fewer in class c."
         )
         if self.mixed and context.measures.method != "mva":
             text += (
                 " Open jobs slow the closed ones down: a single server's demands are divided by "
-                "1 - ρ. G here is the closed classes' alone, without the open classes' factor."
+                "1 - a. G here is the closed classes' alone, without the open classes' factor."
             )
         yield Paragraph(text, [words(f"({names})")])
         yield from steps()
@@ -90,7 +94,7 @@ class ClassConstants:
         yield Paragraph(
             "In Buzen's table g(n, m) is G of the first m stations. A single server adds"
         )
-        step = summation("c", letter("D", "m", "c") * g(n - letter("1", "c"), "m"))
+        step = summation("c", letter("D", _M, CLASS) * g(n - letter("1", CLASS), "m"))
         yield Equation([g(n, "m"), g(n, "m-1") + step])
         if any(s.servers != 1 or s.speeds or s.is_delay for s in stations):
             text = (
@@ -101,7 +105,7 @@ class ClassConstants:
             if self.mixed:
                 text += ", and summed over the open jobs that may be there too"
             yield Paragraph(f"{text}.")
-            yield Equation([g(n, "m"), summation("k", letter("f", "m")("k") * g("n-k", "m-1"))])
+            yield Equation([g(n, "m"), summation("k", letter("f", _M)("k") * g("n-k", "m-1"))])
         columns = [
             None
             if i is None
@@ -111,7 +115,7 @@ class ClassConstants:
         if not self.analysis.extraction.is_idle(self.analysis.terms(among=())[0]):
             columns.insert(0, (words("thinking"), self.analysis.terms(among=())))
         yield from self._table(columns, self._lattice())
-        divided = ", divided by 1 - ρ" if self.mixed else ""
+        divided = ", divided by 1 - a" if self.mixed else ""
         yield Paragraph(
             "G(n) is g(n, m) of the last station. The queue lengths need G'[i], which is G with "
             "the series of station i replaced by its derivative. For a single server that is the "
@@ -122,18 +126,18 @@ class ClassConstants:
 
     def _mva(self) -> Iterator[Block]:
         analysis, context = self.analysis, self.context
-        r, q, x = context.stay("i", "c"), context.jobs("i"), letter("X", "c")
+        r, q, x = context.stay(STATION, CLASS), context.jobs(STATION), letter("X", CLASS)
         yield Paragraph(
             "In mean value analysis, an arriving job of class c sees the queues of the population "
             "n - 1[c]. So each population follows from those before it, starting with none. With "
             "Z the think time and delays,"
         )
-        yield Equation([r(_n), letter("D", "i", "c") * (_ONE + q(_FEWER))])
-        yield Equation([x(_n), letter("n", "c") / (letter("Z", "c") + summation("i", r(_n)))])
-        length, rho = summation("c", x(_n) * r(_n)), letter("ρ", "i")
-        yield Equation([q(_n), (length + rho) / (_ONE - rho) if self.mixed else length])
+        yield Equation([r(_n), letter("D", STATION, CLASS) * (_ONE + q(_FEWER))])
+        yield Equation([x(_n), letter("n", CLASS) / (letter("Z", CLASS) + summation("i", r(_n)))])
+        length, offered = summation("c", x(_n) * r(_n)), letter("a", STATION)
+        yield Equation([q(_n), (length + offered) / (_ONE - offered) if self.mixed else length])
         if any(station.speeds is not None for station in context.stations):
-            yield Paragraph("Here D and ρ are divided by the station's speed.")
+            yield Paragraph("Here the station's speed divides both D and a.")
         if not (points := self._lattice()):
             return
         queues = [s for s in context.stations if s in analysis.fixed_rate][:3]
@@ -174,16 +178,16 @@ class ClassConstants:
         yield from self._and_so_on()
 
     def _moments(self) -> Iterator[Block]:
-        demand = letter("D", "i", "c")
-        divided = ", divided by 1 - ρ" if self.mixed else ""
+        demand = letter("D", STATION, CLASS)
+        divided = ", divided by 1 - a" if self.mixed else ""
         yield Paragraph(
             f"Let G'[i] be G with one more copy of queue i{divided}. Buzen's step adds that copy, "
             "and the jobs of each class are either at a queue or in the think time and delays Z:"
         )
-        left = (_ONE - letter("ρ", "i")) * _SLOPE(_n) if self.mixed else _SLOPE(_n)
+        left = (_ONE - letter("a", STATION)) * _SLOPE(_n) if self.mixed else _SLOPE(_n)
         yield Equation([left, G(_n) + summation("c", demand * _SLOPE(_FEWER))])
-        present = letter("Z", "c") * G(_FEWER) + summation("i", demand * _SLOPE(_FEWER))
-        yield Equation([letter("n", "c") * G(_n), present])
+        present = letter("Z", CLASS) * G(_FEWER) + summation("i", demand * _SLOPE(_FEWER))
+        yield Equation([letter("n", CLASS) * G(_n), present])
         yield Paragraph(
             "These equations, also with further copies, give the constants of one population from "
             "those of the one before. So jobs are added one at a time, class after class, and the "
@@ -198,13 +202,13 @@ class ClassConstants:
         yield from self._and_so_on()
 
     def _linear_forms(self) -> Iterator[Block]:
-        analysis, domain, k = self.analysis, self.analysis.domain, letter("k")
-        jobs, count = sum(analysis.population), letter("N", "c")
+        analysis, domain, k = self.analysis, self.analysis.domain, _K
+        jobs, count = sum(analysis.population), letter("N", CLASS)
         yield Paragraph(
             "Give each station i, and the think time, a variable u[i]. Each class is then a linear "
             "form in them, with its demands as the coefficients. Multiply out"
         )
-        form = summation("i", letter("D", "i", "c") * letter("u", "i"))
+        form = summation("i", letter("D", STATION, CLASS) * letter("u", STATION))
         expanded = summation("k", letter("A")(k) * letter("u") ** k)
         yield Equation([product("c", form**count / factorial(count)), expanded])
         stretched = " and stretched by its open jobs" if self.mixed else ""

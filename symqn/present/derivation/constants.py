@@ -10,6 +10,7 @@ from symqn.algorithms.cycles import cycle_index
 from symqn.present.derivation.context import MOST_COLUMNS, DerivationContext, cell_width, table
 from symqn.present.derivation.notation import (
     DOTS,
+    STATION,
     Block,
     Equation,
     G,
@@ -31,6 +32,7 @@ from symqn.solvers.series import THINKING
 _WHOLE_TABLE = 200  # past this many jobs only the first rows are computed
 _FIRST_ROWS = 5
 _MOST_INDICES = 4  # cycle indices written out
+_K, _M = letter("k"), letter("m")
 
 
 class Constants:
@@ -77,13 +79,13 @@ class Constants:
             "single server m, either there is no job, or one can be taken out as a factor:"
         )
         g = letter("g")
-        yield Equation([g("n", "m"), g("n", "m-1") + letter("D", "m") * g("n-1", "m")])
+        yield Equation([g("n", "m"), g("n", "m-1") + letter("D", _M) * g("n-1", "m")])
         if not all(map(self.factors.is_fixed_rate, self.factors.copies)):
             yield Paragraph(
                 "Any other station, with f(k) = D^k over the product of its first k speeds "
                 "(k! for a delay), adds"
             )
-            yield Equation([g("n", "m"), summation("k", letter("f", "m")("k") * g("n-k", "m-1"))])
+            yield Equation([g("n", "m"), summation("k", letter("f", _M)("k") * g("n-k", "m-1"))])
         columns = dict(Convolution(self.factors, self.top).columns())
         shown = abridged(list(columns), MOST_COLUMNS)
 
@@ -110,7 +112,7 @@ class Constants:
         kernel, domain = Polya(self.factors, self.top), self.factors.domain
         sums = kernel.power_sums()
         yield table(
-            [letter("k"), letter("x", "k")],
+            [_K, letter("x", _K)],
             range(1, self.top + 1),
             lambda k: [number(k), self._unscaled(sums[k - 1], k, 80)],
         )
@@ -131,7 +133,7 @@ class Constants:
             )
         if self.top > _MOST_INDICES:
             yield Paragraph("The rest follow from the recurrence")
-            yield Equation([letter("n") * G("n"), summation("k", letter("x", "k") * G("n-k"))])
+            yield Equation([letter("n") * G("n"), summation("k", letter("x", _K) * G("n-k"))])
             yield table(
                 [letter("n"), G("n")],
                 range(_MOST_INDICES + 1, self.top + 1),
@@ -175,8 +177,8 @@ class Constants:
 
     def _mva(self) -> Iterator[Block]:
         context, x = self.context, letter("X")
-        r, q = context.stay("i"), context.jobs("i")
-        demand = letter("D", None if context.is_textbook else "i")
+        r, q = context.stay(STATION), context.jobs(STATION)
+        demand = letter("D", None if context.is_textbook else STATION)
         yield Heading("Mean value analysis")
         yield Paragraph(
             f"With n jobs, let {r.text} be a job's time at a queue in a round, {q.text} the mean "
@@ -194,7 +196,7 @@ class Constants:
                 "A station whose speed s(k) depends on its k jobs, such as one with several "
                 "servers, needs its whole distribution with one job fewer:"
             )
-            k, p = letter("k"), letter("P", "i")
+            k, p = _K, letter("P", STATION)
             before = demand / letter("s")(k) * p("k-1", "n-1")
             yield Equation([r("n"), summation("k", k * before)])
             yield Equation([p(k, "n"), x("n") * before])

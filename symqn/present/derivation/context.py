@@ -1,6 +1,8 @@
 """What every derivation has: the model, the traffic equations, the demands and the times."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import Any, cast
 
 from symqn.algebra.arithmetic import Value
@@ -10,6 +12,7 @@ from symqn.model.network import flow_of, station_named
 from symqn.model.stations import Station
 from symqn.present.derivation.notation import (
     DOTS,
+    STATION,
     Block,
     Equation,
     Heading,
@@ -17,9 +20,11 @@ from symqn.present.derivation.notation import (
     Paragraph,
     Table,
     abridged,
+    given,
     greek,
     letter,
     number,
+    remark,
     summation,
     terms,
     times,
@@ -62,17 +67,41 @@ class DerivationContext:
         self.classes = list(self.loads.classes)[:_MOST_CLASSES]
         self.is_textbook = is_textbook_queue(self.network)
 
-    def jobs(self, station: str, tag: str | None = None) -> Math:
+    def jobs(self, station: Math | str, tag: Math | str | None = None) -> Math:
         """The letter of the mean number of jobs: L for a single queue, and Q in a network."""
         if self.is_textbook:
             return letter("L", tag)
         return letter("Q", station, tag)
 
-    def stay(self, station: str, tag: str | None = None) -> Math:
+    def stay(self, station: Math | str, tag: Math | str | None = None) -> Math:
         """The letter of the mean time at a station: W for a single queue, and R in a network."""
         if self.is_textbook:
             return letter("W", tag)
         return letter("R", station, tag)
+
+    def shared_symbols(self) -> set[str]:
+        """The model's symbols that mean what the steps mean by the same letter."""
+        meanings: dict[str, set[Any]] = defaultdict(set)
+        for name, workload in self.loads.classes.items():
+            if workload.is_closed:
+                meanings["N"].add(workload.closed_jobs)
+                meanings["Z"].add(self.loads.think_time(self.loads.chain_of[name]))
+            rate = workload.inflow
+            if workload.thinking != 0:
+                rate = 1 / workload.thinking
+            elif not workload.is_bounded:
+                rate = self.loads.arrival_rate(self.loads.chain_of[name])
+            meanings["λ"].add(rate)
+            meanings[f"λ{name}"].add(rate)
+        for station, name in self.visited():
+            if station.servers != 1:
+                meanings["c"].add(station.servers)
+            meanings["k"].add(getattr(station.service, "stages", None))
+            if time := station.visit_time(name):
+                meanings["μ"].add(1 / time)
+                meanings[f"S{station.name}"].add(time)
+        symbols = self.network.symbols.items()
+        return {x for x, symbol in symbols if meanings[greek(x).replace("_", "")] == {symbol}}
 
     def over_stations(self, term: Math) -> Math:
         return term if self.is_textbook else summation("i", term)
@@ -108,7 +137,7 @@ class DerivationContext:
                 "Each copy is a station of its own: a step or a sum over the stations is done for "
                 "every copy, and a station's values are those of one."
             )
-        yield from (Paragraph(greek(note)) for note in self.measures.notes)
+        yield from map(remark, self.measures.notes)
         if flow_of(self.network).edges is not None:
             yield from self._traffic()
 
@@ -160,7 +189,7 @@ class DerivationContext:
             for chain in self.loads.chains
             if self.loads.classes[chain[0]].is_closed
         ]
-        taken = " and ".join(f"{visits.text} = 1" for visits in references)
+        taken = " and ".join(f"{given(visits.text)} = 1" for visits in references)
         fixed = f"For closed jobs they fix only the ratios, so take {taken}. "
         yield Paragraph(f"{fixed}The solution is" if references else "The solution is", references)
         for station, name in self.visited():
@@ -204,15 +233,15 @@ class DerivationContext:
         length = self.measures.queue_length(station.name, job_class=at[1])
         return worked(self.jobs(station.name, at[1]), letter("U", *at), result=length)
 
-    def mean_of_marginal(self, station: Station, job_class: str | None = None) -> Equation:
-        marginal = self.measures.marginal(station.name, job_class=job_class)
-        formula = summation("k", letter("k") * letter("P", station.name, job_class)("k"))
+    def mean_of_marginal(
+        self, station: Station, job_class: str | None = None, filled: bool = True
+    ) -> Equation:
+        steps = [summation("k", letter("k") * letter("P", station.name, job_class)("k"))]
+        marginal = filled and self.measures.marginal(station.name, job_class=job_class)
         if isinstance(marginal, list):
-            values = [terms(range(1, len(marginal)), lambda k: number(k) * number(marginal[k]))]
-        else:
-            values = []
+            steps.append(terms(range(1, len(marginal)), lambda k: number(k) * number(marginal[k])))
         result = self.measures.queue_length(station.name, job_class=job_class)
-        return worked(self.jobs(station.name, job_class), formula, *values, result=result)
+        return worked(self.jobs(station.name, job_class), *steps, result=result)
 
     def times(self) -> Iterator[Block]:
         if self.network.measured:
@@ -252,9 +281,25 @@ class DerivationContext:
                 time = number(self.measures.residence_time(station.name, job_class=tag))
                 return times(station.copies, time)
 
-            whole = summation("i", letter("R", "i", tag))
+            whole = summation("i", letter("R", STATION, tag))
             time = self.measures.response_time(job_class=tag)
             yield worked(letter("R", tag), whole, terms(self.network.stations, part), result=time)
+
+    def whole_waits(self, asked: Sequence[Key]) -> Iterator[Block]:
+        """A job's wait at all stations together, for each class of which it is asked."""
+        stations = self.network.stations
+        tags = [key.job_class for key in asked if key[:2] == ("waiting_time", None)]
+        for (name, *others), tag in product(self.loads.chains, tags):
+            if others or self.tag(name) != tag or any(s.speeds is not None for s in stations):
+                continue
+            yield Paragraph("A job waits for all of its response time but its demands.")
+            whole = letter("W" if self.is_textbook else "R", tag)
+            formula = whole - summation("i", letter("D", STATION, tag))
+            demands = [(s.copies, number(self.loads.demands[s.name, name])) for s in stations]
+            filled = number(self.measures.response_time(job_class=tag))
+            filled -= terms(demands, lambda demand: times(*demand))
+            wait = self.measures.waiting_time(job_class=tag)
+            yield worked(letter("W", "q", tag), formula, filled, result=wait)
 
     def per_visit(self, asked: Sequence[Key]) -> Iterator[Block]:
         """A station's throughput and times, if they are asked for and there is one class."""

@@ -1,6 +1,6 @@
 """The steps of a derived process: its cells, its stability, its equations and its kernel."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import sympy
 
 from symqn.algebra.balls import precision
 from symqn.algebra.state_formulas import QUESTIONS
+from symqn.algebra.symbols import fresh_symbol
 from symqn.algebra.text import exact_text
 from symqn.errors import UndefinedError
 from symqn.measures.process_measures import ProcessMeasures
@@ -18,8 +19,11 @@ from symqn.present.derivation.notation import (
     Math,
     Paragraph,
     abridged,
-    greek,
+    given,
+    letter,
     number,
+    own,
+    remark,
     sentence,
     typed,
     words,
@@ -33,38 +37,75 @@ from symqn.solvers.processes.derived.row_reduction import CONSTANT
 
 _MOST_EQUATIONS = 30
 _MOST_TERMS = 12
-_MEANS = [typed("E[Qf] = 0"), *(typed(f"{kind}[f; A]") for kind in "EFD")]
+_MEANS = [typed(own(x)) for x in ("E[Q f] = 0", "E[f; A]", "F[f; A]", "D[f; A]")]
 
 
-def drift_steps(measures: ProcessMeasures, analysis: DerivedProcess) -> Iterator[Block]:
-    """The steps to the measures in the printed table."""
+def drift_steps(
+    measures: ProcessMeasures, analysis: DerivedProcess, names: Collection[str]
+) -> Iterator[Block]:
+    """The steps to the measures in the printed table. The model has taken the `names`."""
     used: dict[DriftSolution, dict[int, tuple[Any, Row]]] = {analysis.solution: {}}
     for label, _ in measures.rows():
         for part in measures.process.measure(label).parts():
             if part.op in QUESTIONS:
                 answer = analysis.answer(analysis.question(part))
                 used.setdefault(answer.solution, {}).update({id(x): x for x in answer.rows})
+    kernels: set[Any] = set()
     for solution, rows in used.items():
-        writer = _Writer(solution, analysis)
-        yield from writer.cells()
+        writer = _Writer(solution, analysis, names)
         if solution is analysis.solution:
+            yield Heading("The cells")
+            yield from writer.cells()
             yield from writer.stability()
+            yield Heading("The test functions")
+            yield from _legend(solution, [x for found in used.values() for x, _ in found.values()])
+        else:
+            yield Paragraph("Another measure needs cells of its own, and their equations.")
+            yield from writer.cells()
         with precision(1000):
-            yield from list(writer.equations(list(rows.values())))
+            yield from list(writer.equations(list(rows.values()), kernels))
+    yield Paragraph(
+        "Eliminating the other unknowns gives the measures. Each was confirmed at one stable "
+        "point against a finite chain."
+    )
+
+
+def _legend(solution: DriftSolution, sources: list[Any]) -> Iterator[Block]:
+    yield Paragraph(
+        "In the long run the mean of a test function f does not change: E[Q f] = 0, where Q "
+        "is the generator. E[f; A] is the mean of what is f in the states A, and 0 elsewhere.",
+        _MEANS,
+    )
+    if any(solution.cells.clocks.values()):
+        yield Paragraph(
+            "R is the time that the running clock has left. F[f; A] adds up f over the "
+            "moments at which a clock runs out in A, in a unit of time.",
+            _MEANS,
+        )
+    if any(isinstance(source, Test) and source.order for source in sources):
+        yield Paragraph(
+            "The long run depends on the start. D[f; A] is the integral over all time of "
+            "E[f; A] minus the same mean at that time.",
+            _MEANS,
+        )
 
 
 class _Writer:
-    def __init__(self, solution: DriftSolution, analysis: DerivedProcess) -> None:
+    def __init__(
+        self, solution: DriftSolution, analysis: DerivedProcess, names: Collection[str]
+    ) -> None:
         self._solution, self._cells, self._analysis = solution, solution.cells, analysis
+        self._x, self._z, self._remaining = (fresh_symbol(name, names) for name in "xzR")
 
     def cells(self) -> Iterator[Block]:
         cells = self._cells
-        yield Heading("The cells")
         for x, pieces in cells.pieces.items():
             texts = [cells.describe([(x, span)]) if span else "..." for span in abridged(pieces, 9)]
             parts = [typed(text) for text in texts]
             cut = "; ".join(part.text for part in parts)
-            yield Paragraph(f"The thresholds in the formulas cut {x} into: {cut}.", parts)
+            yield Paragraph(
+                f"The thresholds in the formulas cut {given(f'{x} into: {cut}')}.", parts
+            )
         yield Paragraph(
             f"The process reaches at most {len(cells.moves)} cells, and within each one every test "
             "has one answer."
@@ -77,7 +118,7 @@ class _Writer:
         for work in self._solution.stability.proof:
             yield sentence(
                 "Take the work ",
-                typed(f"V = {exact_text(work.total)}"),
+                typed(f"{own('V')} = {exact_text(work.total)}"),
                 ", plus a term for each phase and "
                 "clock. While V is large, its mean falls at a speed in proportion to",
             )
@@ -89,25 +130,8 @@ class _Writer:
             "the moments in the equations are finite."
         )
 
-    def equations(self, rows: list[tuple[Any, Row]]) -> Iterator[Block]:
-        yield Heading("The test functions")
-        yield Paragraph(
-            "In the long run the mean of a test function f does not change: E[Qf] = 0, where Q is "
-            "the generator. E[f; A] is the mean of what is f in the states A, and 0 elsewhere.",
-            _MEANS,
-        )
-        if any(self._cells.clocks.values()):
-            yield Paragraph(
-                "R is the time that the running clock has left. F[f; A] adds up f over the "
-                "moments at which a clock runs out in A, in a unit of time.",
-                _MEANS,
-            )
-        if any(isinstance(source, Test) and source.order for source, _ in rows):
-            yield Paragraph(
-                "The long run depends on the start. D[f; A] is the integral over all time of "
-                "E[f; A] minus the same mean at that time.",
-                _MEANS,
-            )
+    def equations(self, rows: list[tuple[Any, Row]], kernels: set[Any]) -> Iterator[Block]:
+        """The equations in the rows. The `kernels` are those whose roots have been shown."""
         plain = [(source, row) for source, row in rows if not isinstance(source, AtRoots)]
         for pair in abridged(plain, _MOST_EQUATIONS):
             if pair is None:
@@ -116,21 +140,21 @@ class _Writer:
             if isinstance(pair[0], Test):
                 states = typed(self._cells.describe(pair[0].region.spans) or "all states")
                 clock = self._cells.clocks[pair[0].region.cells[0]]
-                when = f", while {clock} runs" if clock else ""
+                when = f", while {given(clock)} runs" if clock else ""
                 when += ", from the start over all time" if pair[0].order else ""
                 yield sentence(
-                    typed(f"f = {self._shape(pair[0].shape)}"), " in ", states, f"{when}:"
+                    typed(f"{own('f')} = {self._shape(pair[0].shape)}"), " in ", states, f"{when}:"
                 )
             elif isinstance(pair[0], Integrated):
                 states = typed(self._cells.describe(pair[0].region.spans) or "all states")
-                slope = number(pair[0].slope.xreplace({X: sympy.Symbol("z")}), 800)
-                power = typed(f"z^{self._cells.levels[0]}")
+                slope = number(pair[0].slope.xreplace({X: self._z}), 800)
+                power = typed(f"{own('z')}^{self._cells.levels[0]}")
                 yield sentence(
                     "In ",
                     states,
                     ", the test functions ",
                     power,
-                    " give the generating function the equation G'(z)/G(z) = ",
+                    " give the logarithm of the generating function the derivative ",
                     slope,
                     ". Its integral gives:",
                 )
@@ -138,24 +162,27 @@ class _Writer:
                 yield Paragraph("The probabilities sum to 1:")
             yield self._equation(pair[1])
         for source in dict.fromkeys(x for x, _ in rows if isinstance(x, AtRoots)):
-            yield from self._kernel(source)
-            yield from (self._equation(row) for own, row in rows if own == source)
-        yield Paragraph(
-            "Eliminating the other unknowns gives the measures. Each was confirmed at one stable "
-            "point against a finite chain."
-        )
+            polynomial = self._solution.forms.polynomial(source.factor).xreplace({X: self._x})
+            kernel = polynomial, source.variable, source.span[1] is None
+            if not kernels:
+                yield Heading("The kernel")
+            if kernel in kernels:
+                yield Paragraph("The same roots as before give")
+            else:
+                yield from self._kernel(source, polynomial)
+            kernels.add(kernel)
+            yield from (self._equation(row) for other, row in rows if other == source)
 
-    def _kernel(self, source: AtRoots) -> Iterator[Block]:
-        factor, x = source.factor, source.variable
-        yield Heading("The kernel")
-        where, power = typed(self._cells.describe([(x, source.span)])), typed(f"x^{x}")
+    def _kernel(self, source: AtRoots, polynomial: Any) -> Iterator[Block]:
+        factor, x = source.factor, given(str(source.variable))
+        where = typed(self._cells.describe([(source.variable, source.span)]))
+        power = typed(f"{own('x')}^{source.variable}")
         yield Paragraph(
-            f"Where {where.text}, the rates do not depend on {x}. "
+            f"Where {given(where.text)}, the rates do not depend on {x}. "
             f"The test functions x^{x} of the phases there have a sum from which the means of "
             f"x^{x} drop out, if x is a root of",
             [where, power],
         )
-        polynomial = self._solution.forms.polynomial(factor).xreplace({X: sympy.Symbol("x")})
         yield Equation([number(polynomial, 800), number(0)])
         serving = factor.roots
         if source.span[1] is None:
@@ -172,8 +199,8 @@ class _Writer:
     def _root(self, root: Any, factor: Factor) -> Block:
         value = self._value(self._cells.ring.convert(root))
         if factor.degree <= 2:
-            return Equation([typed("x"), number(value, 400)])
-        return Paragraph(greek(f"{value} is {self._analysis.names.roots[value]}."))
+            return Equation([letter("x"), number(value, 400)])
+        return remark(f"{value} is {self._analysis.names.roots[value]}.")
 
     def _value(self, element: Any) -> Any:
         """A coefficient, with the model's own moments where it gives them."""
@@ -188,7 +215,7 @@ class _Writer:
         return formula
 
     def _shape(self, shape: Shape) -> str:
-        remaining = sympy.Symbol("R")
+        remaining = self._remaining
         parts = zip(self._cells.variables, shape.powers, strict=True)
         product = sympy.Mul(*(x**power for x, power in parts), remaining**shape.remaining)
         return exact_text(product * sympy.exp(-shape.decay * remaining)).replace("**", "^")
@@ -197,10 +224,12 @@ class _Writer:
         states = self._cells.describe(zip(self._cells.variables, unknown.cell, strict=True))
         shape = self._shape(unknown.shape)
         if unknown.order:
-            return typed(f"D[{shape}; {states}]")
+            return typed(f"{own('D')}[{shape}; {states}]")
         if unknown.at_firing:
-            return typed(f"F[{shape}; {states}]")
-        return typed(f"P({states})" if shape == "1" else f"E[{shape}; {states}]")
+            return typed(f"{own('F')}[{shape}; {states}]")
+        if shape == "1":
+            return typed(f"{own('P')}({states})")
+        return typed(f"{own('E')}[{shape}; {states}]")
 
     def _equation(self, row: Row) -> Equation:
         """Terms with a minus sign go to the right."""

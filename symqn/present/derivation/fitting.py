@@ -15,6 +15,7 @@ from symqn.present.derivation.notation import (
     Math,
     Paragraph,
     Table,
+    given,
     has_fractions,
     in_decimals,
 )
@@ -80,7 +81,7 @@ def _tidied(table: Table) -> Iterator[Block]:
         yield Paragraph("The columns in the middle are left out.")
     if names := [name for name in unwritten if name != DOTS.text]:
         yield Paragraph(
-            f"The formulas for {', '.join(names)} are too long for a table.", table.header
+            f"The formulas for {given(', '.join(names))} are too long for a table.", table.header
         )
 
 

@@ -16,8 +16,12 @@ from symqn.present.derivation.notation import (
     Heading,
     Math,
     Paragraph,
+    factorial,
+    given,
     letter,
     number,
+    own,
+    product,
     provided,
     sentence,
     summation,
@@ -26,7 +30,7 @@ from symqn.present.derivation.notation import (
     worked,
 )
 
-_ONE, _TWO = number(1), number(2)
+_ONE, _TWO, _I, _J = number(1), number(2), letter("i"), letter("j")
 _RHO, _SIGMA, _C, _MU, _REST = letter("ρ"), letter("σ"), letter("c"), letter("μ"), letter("W", 0)
 
 
@@ -34,7 +38,7 @@ def _moment(job_class: str | None, order: int = 1) -> Math:
     power = letter("S", job_class)
     if order > 1:
         power **= number(order)
-    return Math(f"E[{power.text}]", f"E[{power.tex}]")
+    return Math(f"{own('E')}[{power.text}]", f"{own('E')}[{power.tex}]")
 
 
 def _mean_service(context: DerivationContext, name: str) -> Value:
@@ -48,7 +52,7 @@ def _mean_steps(context: DerivationContext, name: str) -> list[Math]:
         return []
     branches = list(zip(service.probabilities, service.rates, strict=True))
     filled = terms(branches, lambda x: number(x[0]) / number(x[1]))
-    return [summation("i", letter("p", "i") / letter("μ", "i")), filled]
+    return [summation("i", letter("p", _I) / letter("μ", _I)), filled]
 
 
 def _load(context: DerivationContext) -> Iterator[Block]:
@@ -95,7 +99,7 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
     """Where E[S²] comes from, by the kind of distribution."""
     service, tag = for_class(context.analysis.station.service, name), context.tag(name)
     square, squared = _moment(tag) ** _TWO, number(_mean_service(context, name)) ** _TWO
-    rate = letter("μ", "i")
+    rate = letter("μ", _I)
     if service is None:
         why = "The variance of an exponential time is its squared mean, E[S]²."
         steps = [square + square, squared + squared]
@@ -104,8 +108,8 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
         steps = [square, squared]
     elif isinstance(service, Erlang):
         why = (
-            f"A service has k = {service.stages} exponential stages. Each has the mean E[S]/k, and "
-            "so the variance (E[S]/k)². Their variances add up to E[S]²/k."
+            f"A service has k = {given(str(service.stages))} exponential stages. Each has the mean "
+            "E[S]/k, and so the variance (E[S]/k)². Their variances add up to E[S]²/k."
         )
         steps = [square / letter("k") + square, squared / number(service.stages) + squared]
     elif isinstance(service, Uniform):
@@ -116,7 +120,7 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
         why = "With the probability p[i] the time is exponential, of the second moment 2/μ[i]²."
         branches = list(zip(service.probabilities, service.rates, strict=True))
         filled = terms(branches, lambda x: number(x[0]) * (_TWO / number(x[1]) ** _TWO))
-        steps = [summation("i", letter("p", "i") * (_TWO / rate**_TWO)), filled]
+        steps = [summation("i", letter("p", _I) * (_TWO / rate**_TWO)), filled]
     elif isinstance(service, General) and service.scv is not None:
         why = "The variance is E[S]² times the squared coefficient of variation, scv."
         steps = [(_ONE + words("scv")) * square, (_ONE + number(service.scv)) * squared]
@@ -125,7 +129,7 @@ def _second_moment_steps(context: DerivationContext, name: str) -> Iterator[Bloc
             "A job spends the mean time t[i] in stage i, and from there needs the mean time r[i] "
             "to finish. The rest of its service, summed over all that time, is half its square."
         )
-        steps = [_TWO * summation("i", letter("t", "i") * letter("r", "i"))]
+        steps = [_TWO * summation("i", letter("t", _I) * letter("r", _I))]
     else:
         why, steps = "The second moment is given, or is the transform's second derivative at 0.", []
     yield sentence("Class ", words(tag), ": ", why) if tag else Paragraph(why)
@@ -271,17 +275,17 @@ def root_steps(context: DerivationContext) -> Iterator[Block]:
         "probability that j of them end in the time T between two arrivals. To find k + 1 jobs, "
         "an arrival must follow one that found k + j, after which j services ended:"
     )
-    pi, k, j = letter("π"), letter("k"), letter("j")
-    yield Equation([pi(k + _ONE), summation("j", pi(k + j) * letter("b", "j"))])
+    pi, k = letter("π"), letter("k")
+    yield Equation([pi(k + _ONE), summation("j", pi(k + _J) * letter("b", _J))])
     yield sentence(
         "Try probabilities that fall by a fixed ratio σ. Then σ is the sum of b[j] σ^j. With the "
         "service rate μ = 1/E[S], that sum is a value of the transform ",
-        Math("A(s) = E[exp(-sT)]", "A(s) = E[e^{-sT}]"),
+        Math(own("A(s) = E[exp(-s T)]"), own("A(s) = E[\\exp(-s T)]")),
         ".",
     )
     arrivals = transform_of(analysis.arrivals, s)
-    yield worked(letter("A")(letter(s.name)), result=arrivals.factor())
-    z = fresh_symbol("σ", context.network.symbols)
+    yield worked(letter("A")("s"), result=arrivals.factor())
+    z = fresh_symbol("sigma", context.network.symbols)
     right = arrivals.xreplace({s: to_sympy(rate) * (1 - z)})
     yield Equation([_SIGMA, letter("A")(speed * (_ONE - _SIGMA)), number(right, 400)])
     if right.is_rational_function(z):
@@ -304,16 +308,7 @@ def root_steps(context: DerivationContext) -> Iterator[Block]:
         )
         yield worked(letter("C"), _SIGMA, result=chance)
     else:
-        yield Paragraph(
-            "Takács's formula gives π(k) for the k below c. With the probability C that is left, "
-            "an arrival waits."
-        )
-        yield table(
-            [letter("k"), letter("π")("k")],
-            range(analysis.servers),
-            lambda k: [number(k), number(ask(lambda a: a.found[k]))],
-        )
-        yield worked(letter("C"), _ONE - summation("k<c", letter("π")("k")), result=chance)
+        yield from _takacs_steps(context)
     yield Paragraph("It then waits for a geometric number of services to end, 1/(1 - σ) of them.")
     yield worked(
         letter("W", "q"),
@@ -322,3 +317,21 @@ def root_steps(context: DerivationContext) -> Iterator[Block]:
         result=measures.waiting_time(),
     )
     yield from _means(context, [name])
+
+
+def _takacs_steps(context: DerivationContext) -> Iterator[Block]:
+    """The probability of waiting for one of several servers."""
+    servers, unserved = context.analysis.servers, context.analysis._unserved
+    a, t, other = letter("a", _J), letter("t", _J), letter("a", _I)
+    yield Paragraph(
+        "With few jobs the ratio differs. None of j busy servers ends between two arrivals with "
+        "the probability a[j] = A(jμ). From these, for j from 1 to c, Takács's formula gives the "
+        "probability C that an arrival waits. A quotient 0/0 in it stands for its limit."
+    )
+    ways = factorial(_C) / (factorial(_J) * factorial(_C - _J))
+    ratio = (_C * (_ONE - a) - _J) / (_C * (_ONE - _SIGMA) - _J)
+    yield Equation([t, ways * (ratio / a) * product("i<j", (_ONE - other) / other)])
+
+    yield table([_J, a], range(1, servers + 1), lambda j: [number(j), number(unserved(j))])
+    formula = _ONE / (_ONE + (_ONE - _SIGMA) * summation("j", t))
+    yield worked(letter("C"), formula, result=context.measures.wait_probability())

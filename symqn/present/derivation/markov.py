@@ -9,9 +9,9 @@ from symqn.present.derivation.notation import (
     Block,
     Heading,
     Paragraph,
+    given,
     letter,
     number,
-    summation,
     words,
     worked,
 )
@@ -29,7 +29,7 @@ def _solution_steps(context: DerivationContext) -> Iterator[Block]:
     yield Heading("The balance equations")
     yield Paragraph(
         f"The chain has {len(chain.states):,} states, each with an entry for "
-        f"{', '.join(chain.places)}. An entry in brackets "
+        f"{given(', '.join(chain.places))}. An entry in brackets "
         "gives the stages or classes of the jobs there. In each state the flow out equals the "
         "flow in."
     )
@@ -65,15 +65,9 @@ def chain_steps(context: DerivationContext) -> Iterator[Block]:
             yield worked(letter("U", *at), formula, filled, result=busy)
         else:
             yield context.utilization(station, name)
-        if (
-            isinstance(context.analysis, InfiniteAnalysis)
-            and station == context.analysis.infinite.station
-        ):
-            jobs = summation("k", letter("k") * letter("P", *at)("k"))
-            length = measures.queue_length(station.name, job_class=tag)
-            yield worked(context.jobs(station.name, tag), jobs, result=length)
-        else:
-            yield context.mean_of_marginal(station, tag)
+        is_infinite = isinstance(context.analysis, InfiniteAnalysis)
+        is_finite = not is_infinite or station != context.analysis.infinite.station
+        yield context.mean_of_marginal(station, tag, filled=is_finite)
     for name in context.classes:
         rate = context.analysis.export(context.analysis.admitted(context.tag(name)))
         yield worked(

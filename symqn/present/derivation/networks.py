@@ -26,12 +26,17 @@ from symqn.solvers.one_class.product_form import ClosedAnalysis
 from symqn.solvers.registry import DERIVATION
 
 
-def derive(measures: Solved, asked: Sequence[Key] = ()) -> list[Block]:
+def derive(measures: Solved, asked: Sequence[Key] = ()) -> tuple[list[Block], set[str]]:
+    """The steps, and those of the model's symbols that the steps use in the same sense."""
     DERIVATION.require(measures.network)
     if isinstance(measures.analysis, InsensitiveQueue):
-        title, *steps = derive(Solved(measures.analysis.twin.network))
-        return [title, *map(Paragraph, measures.notes), *steps]
+        (title, *steps), shared = derive(Solved(measures.analysis.twin.network))
+        return [title, *map(Paragraph, measures.notes), *steps], shared
     context = DerivationContext(measures)
+    return list(_steps(context, asked)), context.shared_symbols()
+
+
+def _steps(context: DerivationContext, asked: Sequence[Key]) -> Iterator[Block]:
     steps_of: dict[type, Callable[[DerivationContext], Iterator[Block]]] = {
         ClosedAnalysis: closed_steps,
         SemiclosedAnalysis: level_steps,
@@ -47,10 +52,20 @@ def derive(measures: Solved, asked: Sequence[Key] = ()) -> list[Block]:
     }
     middle = steps_of.get(type(context.analysis))
     if middle is None:
-        raise UndefinedError(f"there is no derivation by the method {measures.method!r}")
+        raise UndefinedError(f"there is no derivation by the method {context.measures.method!r}")
+    yield from context.opening()
     if middle in (birth_death_steps, residual_steps, root_steps):
-        return [*context.opening(), *middle(context)]
-    blocks = [*context.opening(), *context.demands(), *middle(context), *context.times()]
+        yield from middle(context)
+        return
+    yield from context.demands()
+    if middle is not chain_steps and any(s.service is not None for s in context.network.stations):
+        yield Paragraph(
+            "Under processor sharing or preemptive LCFS, and at a delay, the numbers of jobs "
+            "depend only on the mean of the service time. By this insensitivity (the BCMP "
+            "theorem), the formulas for exponential times hold for any distribution."
+        )
+    yield from middle(context)
+    yield from context.times()
     if middle is not chain_steps:  # where jobs may be blocked or lost
-        blocks += context.per_visit(asked)
-    return blocks
+        yield from context.whole_waits(asked)
+        yield from context.per_visit(asked)

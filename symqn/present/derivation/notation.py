@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 from flint import arb
@@ -18,6 +19,7 @@ from symqn.algebra.tex import GREEK, decimal_tex, math_text
 from symqn.algebra.text import exact_tex, exact_text, is_longer
 from symqn.chains.labels import state_label
 from symqn.chains.rules import State
+from symqn.present.solution_text import with_natural_signs
 
 T = TypeVar("T")
 
@@ -31,7 +33,20 @@ _ONE_TEX_LINE = 160  # characters; a longer formula is typeset in several lines
 _TEX_ROOM = 72  # digits in a line of a result
 _SPELLED = {command[1:]: sign for sign, command in GREEK.items() if sign != "π"}
 _SIGNS = {"*": r"\cdot ", "<=": r"\le ", ">=": r"\ge ", "==": "=", "!=": r"\ne ", "min": r"\min"}
-_SIGNS |= {"max": r"\max", "←": r"\leftarrow"}
+OWN, GIVEN = "\0", "\1"  # follow a letter of the derivation's, and in prose one of the model's
+_SIGNS |= {"max": r"\max", "←": r"\leftarrow", OWN: OWN}
+_NO_LETTER = r"(?<!\S)'[^']*'|'s\b|\bM/M/\w|\[q\]|\b[aA] (?=[A-Za-z]{2})"
+_LETTER = rf"((?<![A-Za-z])[A-Za-z](?![A-Za-z])|[{''.join(GREEK)}])(?![{OWN}{GIVEN}])"
+
+
+def own(text: str) -> str:
+    """The text with its lone letters marked as the derivation's. Prose needs no such call."""
+    return re.sub(f"{_NO_LETTER}|{_LETTER}", lambda x: x[1] + OWN if x[1] else x[0], text)
+
+
+def given(text: str) -> str:
+    """The model's own names or formulas, for a place in the derivation's prose."""
+    return re.sub(_LETTER, rf"\1{GIVEN}", text)
 
 
 @dataclass(frozen=True)
@@ -88,7 +103,7 @@ class Math:
         return self._joined(other, _power)
 
     def __call__(self, *arguments: "Math | int | str") -> "Math":
-        inner = [a if isinstance(a, Math) else Math(str(a), str(a)) for a in arguments]
+        inner = [a if isinstance(a, Math) else letter(str(a)) for a in arguments]
         return Math(
             f"{self.text}({', '.join(a.text for a in inner)})",
             f"{self.tex}({', '.join(a.tex for a in inner)})",
@@ -117,18 +132,21 @@ def words(text: str) -> Math:
     return Math(text, math_text(text), is_words=True)
 
 
-def letter(name: str, *indices: str | int | None) -> Math:
-    """A variable such as U[cpu]."""
-    shown = [str(index) for index in indices if index not in (None, "")]
+def letter(name: str, *indices: Math | str | int | None) -> Math:
+    """A variable of the derivation, such as U[cpu]. An index that is no `Math` is a name."""
+    text = own(name)
+    tex = "".join(GREEK.get(sign, sign) for sign in text)
+    shown = [x if isinstance(x, Math) else words(str(x)) for x in indices if x not in (None, "")]
     if not shown:
-        return Math(name, GREEK.get(name, name))
+        return Math(text, tex)
     return Math(
-        f"{name}[{', '.join(shown)}]",
-        f"{{{GREEK.get(name, name)}}}_{{{','.join(map(math_text, shown))}}}",
+        f"{text}[{', '.join(x.text for x in shown)}]",
+        f"{{{tex}}}_{{{','.join(x.tex for x in shown)}}}",
     )
 
 
 G, N, X = map(letter, "GNX")
+STATION, CLASS = letter("i"), letter("c")  # the indices of any one
 
 
 def greek(text: str) -> str:
@@ -145,7 +163,7 @@ def typed(formula: object) -> Math:
             return f"^{{{typed(found['exponent'].strip('()')).tex}}}"
         if name := re.fullmatch(r"([^\W\d_])(?:(\d+|q)|_(\w+))?", token):
             if name[1].isascii() or name[1] in GREEK:
-                return letter(name[1], name[2] or name[3]).tex
+                return letter(name[1], name[2] or name[3]).tex.replace(OWN, "")
         if token == " ":
             return "~"
         if re.fullmatch(r"[-+/()\[\],;.<>=]|\d+", token):
@@ -154,7 +172,7 @@ def typed(formula: object) -> Math:
 
     text = greek(str(formula))
     tokens = r"\^(?P<exponent>\w+|\([^()]*\))|\w+|[<>=!]=|(?<=[\w);]) (?=[\w(])|\S"
-    outside = re.sub(r"\((?:[^()]|\([^()]*\))*\)|\[.*?\]", "", text)
+    outside = re.sub(rf"\((?:[^()]|\([^()]*\))*\)|\[.*?\]|{OWN}", "", text)
     binding = ATOM if re.fullmatch(r"\w+", outside) else SUM
     return Math(text, re.sub(tokens, tex, text).strip(), binding)
 
@@ -265,24 +283,23 @@ def times(factor: Value | int, term: Math) -> Math:
 def state_name(state: State) -> Math:
     """A state of numbers and the level n is a formula, and any other is words."""
     label = state_label(state)
-    return Math(label, label) if re.fullmatch(r"[-+0-9n, ]+", label) else words(label)
+    return letter(label) if re.fullmatch(r"[-+0-9n, ]+", label) else words(label)
 
 
 def chance(state: State) -> Math:
     return letter("P")(state_name(state))
 
 
-def summation(index: str, term: Math) -> Math:
-    term = term.within(PRODUCT)
-    return Math(f"Σ_{index} {term.text}", rf"\sum_{{{index}}} {term.tex}", PRODUCT)
+def _over(sign: str, command: str, index: Math | str, term: Math) -> Math:
+    span, term = letter(index) if isinstance(index, str) else index, term.within(PRODUCT)
+    return Math(f"{sign}_{span.text} {term.text}", f"{command}_{{{span.tex}}} {term.tex}", PRODUCT)
 
 
-def product(index: str, term: Math) -> Math:
-    term = term.within(PRODUCT)
-    return Math(f"Π_{index} {term.text}", rf"\prod_{{{index}}} {term.tex}", PRODUCT)
+summation, product = partial(_over, "Σ", r"\sum"), partial(_over, "Π", r"\prod")
 
 
 def factorial(count: Math) -> Math:
+    count = count.within(ATOM)
     return Math(f"{count.text}!", f"{count.tex}!")
 
 
@@ -334,14 +351,21 @@ def sentence(*parts: str | Math) -> Paragraph:
     """A paragraph of prose and formulas in turn."""
     if has_fractions([part for part in parts if isinstance(part, Math)]):
         parts = tuple(part if isinstance(part, str) else part.in_fractions for part in parts)
-    text = "".join(part if isinstance(part, str) else part.text for part in parts)
+    text = "".join(part if isinstance(part, str) else given(part.text) for part in parts)
     return Paragraph(text, [part for part in parts if isinstance(part, Math)])
 
 
 def provided(lead: str, conditions: Sequence[Any], end: str = ".") -> Iterator[Paragraph]:
     """A sentence around some inequalities, if there are any."""
-    if held := [Math(greek(exact_text(x)).replace("**", "^"), exact_tex(x)) for x in conditions]:
-        yield Paragraph(f"{lead} {' and '.join(x.text for x in held)}{end}", held)
+    shown = map(with_natural_signs, conditions)
+    if held := [Math(greek(exact_text(x)).replace("**", "^"), exact_tex(x)) for x in shown]:
+        yield Paragraph(f"{lead} {' and '.join(given(x.text) for x in held)}{end}", held)
+
+
+def remark(note: str) -> Paragraph:
+    """A solver's note for a student, who has no use for advice on the program."""
+    note = re.sub(r"([;,]) [^;,]*\bsubs\b.*", r"\1 put the numbers in before solving.", note)
+    return Paragraph(given(greek(note)))
 
 
 def has_fractions(parts: Sequence[Math]) -> bool:
@@ -355,6 +379,10 @@ def in_one_line(sides: Sequence[Math]) -> list[Math]:
     if has_fractions(sides):
         return [side.in_fractions for side in sides]
     return list(sides)
+
+
+def without_repeats(steps: Iterable[Math]) -> list[Math]:
+    return [next(equal) for _, equal in groupby(steps, lambda x: x.text.replace(" ", ""))]
 
 
 def worked(*steps: Math, result: Result) -> Equation:
@@ -372,10 +400,7 @@ def worked(*steps: Math, result: Result) -> Equation:
         line = in_one_line(line)
     if last.fraction:
         line.append(last)
-    sides = line[:1]
-    for side in line[1:]:
-        if side.text.replace(" ", "") != sides[-1].text.replace(" ", ""):
-            sides.append(side)
+    sides = without_repeats(line)
     if last.elided and len(sides) == 1:
         sides.append(words("a formula too long to write here"))
     return Equation(sides, last.decimal, None if last.elided else result)

@@ -10,6 +10,7 @@ from symqn.model.stations import Station
 from symqn.present.derivation.constants import Constants
 from symqn.present.derivation.context import DerivationContext, cell_width, table
 from symqn.present.derivation.notation import (
+    STATION,
     Block,
     Equation,
     G,
@@ -85,11 +86,7 @@ def closed_steps(context: DerivationContext) -> Iterator[Block]:
             )
             yield from _distribution(context, station, str(jobs))
         else:
-            yield worked(
-                context.jobs(station.name),
-                summation("k", letter("k") * letter("P", station.name)("k")),
-                result=length,
-            )
+            yield context.mean_of_marginal(station, filled=False)
 
 
 def _last_step(context: DerivationContext) -> Iterator[Block]:
@@ -97,7 +94,7 @@ def _last_step(context: DerivationContext) -> Iterator[Block]:
     measures, jobs, (name,) = context.measures, context.analysis.population, context.classes
     rate = context.chain_rate(name)
     fewer = measures.like(with_population(context.network, jobs - 1))
-    r, cycle = context.stay("i"), measures.response_time()
+    r, cycle = context.stay(STATION), measures.response_time()
     for station, _ in context.visited():
         demand, time = letter("D", station.name), measures.residence_time(station.name)
         if station.speeds is None and station.servers == 1 and not station.is_delay:
@@ -209,7 +206,4 @@ def formula_steps(context: DerivationContext) -> Iterator[Block]:
     yield worked(X, G(n - number(1)) / G(n), result=context.chain_rate(name))
     for station, _ in context.visited():
         yield context.utilization(station, name)
-        formula = summation("k", letter("k") * letter("P", station.name)("k"))
-        yield worked(
-            context.jobs(station.name), formula, result=measures.queue_length(station.name)
-        )
+        yield context.mean_of_marginal(station, filled=False)

@@ -18,13 +18,14 @@ from symqn.present.derivation.notation import (
     MOST_TERMS,
     Block,
     Equation,
-    G,
     Heading,
     Math,
     Paragraph,
     Row,
     abridged,
     factorial,
+    given,
+    greek,
     in_one_line,
     letter,
     number,
@@ -42,13 +43,20 @@ from symqn.solvers.birth_death.rates import Rates, smaller
 
 _FIRST_STATES = 3  # that are drawn, and whose cuts are written out
 _LONG_RESULT = 45  # characters; a longer formula may be shorter over the sum of the weights
-_BIRTH, _DEATH, _P, _W, _N, _K, _R, _T = map(letter, "λμPwnkrT")
+_BIRTH, _DEATH, _P, _W, _N, _K, _M, _R, _T = map(letter, "λμPwnkmrT")
 _JOBS, _WAITING, _ADMITTED = letter("L"), letter("L", "q"), letter("λ", "in")
 _ONE = number(1)
+_PASTA = "Poisson arrivals find each state as often as it occurs, so the share that finds"
 
 
 def birth_death_steps(context: DerivationContext) -> Iterator[Block]:
-    return BirthDeath(context).steps()
+    rates = context.analysis.rates
+    if rates.arrival_rate != 0 or rates.low:
+        yield from BirthDeath(context).steps()
+        return
+    yield Heading("Measures")
+    yield Paragraph("No job ever arrives, so the queue stays empty.")
+    yield from (Equation([_P(0), _ONE]), Equation([_JOBS, number(0)]))
 
 
 class BirthDeath:
@@ -58,7 +66,8 @@ class BirthDeath:
         self.context, self.analysis, self.measures = context, context.analysis, context.measures
         self.rates: Rates = context.analysis.rates
         self.weights = context.analysis.weights
-        self.total = G if self.rates.sources is None and not self.rates.low else letter("H")
+        self.total_name = "G" if self.rates.sources is None and not self.rates.low else "H"
+        self.total = letter(self.total_name)
         self.whole = self.analysis.export(self.analysis.whole / self.weights.unit)
         self.shorthand: Any = None
         self.shown: list[Value] = []
@@ -73,14 +82,12 @@ class BirthDeath:
 
     def over_total(self, value: Any) -> Result:
         """The value in its short form, with the sum of the weights by name if that helps much."""
-        if (
-            not getattr(value, "free_symbols", None)
-            or self.total.text in self.context.network.symbols
-        ):
+        if not getattr(value, "free_symbols", None):
             return self.short(value)
         if not _has_series(value) and len(exact_text(self.short(value))) <= _LONG_RESULT:
             return self.short(value)
-        named = self.short(value * self.whole) / fresh_symbol(self.total.text, ())
+        total = fresh_symbol(self.total_name, self.context.network.symbols)
+        named = self.short(value * self.whole) / total
         if _has_series(value):
             return named
         return min(self.short(value), named, key=lambda form: len(exact_text(form)))
@@ -96,8 +103,9 @@ class BirthDeath:
         yield Heading("The rate diagram")
         span = f"from {rates.low} " + ("on" if rates.top is None else f"to {brief(rates.top)}")
         yield Paragraph(
-            f"The state is the number of jobs n, {span}. It goes up by one at the rate λ(n), "
-            "written over the arrows, and down by one at the rate μ(n), written under them."
+            f"The state is the number of jobs n, {given(greek(span))}. It goes up by one at the "
+            "rate λ(n), written over the arrows, and down by one at the rate μ(n), written under "
+            "them."
         )
         yield _diagram(rates)
         yield from _rules(rates)
@@ -131,10 +139,7 @@ class BirthDeath:
             return
         for weight, when in readable:
             yield when
-            yield worked(_W(self._state()), result=weight)
-
-    def _state(self) -> Math:
-        return number(fresh_symbol("n", self.context.network.symbols))
+            yield worked(_W(_N), result=weight)
 
     @cached_property
     def _pieces(self) -> list[tuple[Value, Paragraph]]:
@@ -158,7 +163,7 @@ class BirthDeath:
                 when = when.reversed if when.rhs == k else when
                 (lead,) = provided("Then for" if i else "For", [when.xreplace({k: n})], product)
             else:
-                lead = Paragraph(("From there on" if i else f"For every {n}") + product)
+                lead = Paragraph(("From there on" if i else "For every n") + product)
             yield to_sympy(weight).xreplace({k: n}), lead
 
     def _normalization(self) -> Iterator[Block]:
@@ -182,8 +187,11 @@ class BirthDeath:
             series = "1 + r + r^2 + ... = 1/(1 - r)"
             if tail is None:
                 series = "1 + r + ... + r^m = (1 - r^(m + 1))/(1 - r)"
+            if self._ratio == _ONE:
+                series = "as r = 1 its terms are all equal"
             yield Paragraph(
-                f"From n = {start.text} on they form a geometric series of a ratio r, and {series}."
+                f"From n = {given(start.text)} on they form a geometric series of a ratio r, and "
+                f"{series}."
             )
             yield Equation([_R, self._ratio])
         yield from provided("The sum converges if", self.measures.conditions)
@@ -191,7 +199,7 @@ class BirthDeath:
         general = self._pieces
         if len(general) == 1 and (self._is_poisson or not self._is_series):
             chance = self.over_total(general[0][0] / to_sympy(self.whole))
-            yield worked(_P(self._state()), _W(self._state()) / total, result=chance)
+            yield worked(_P(_N), _W(_N) / total, result=chance)
         elif not states:
             yield Equation([_P(rates.low), number(1) / total])
 
@@ -224,8 +232,9 @@ class BirthDeath:
 
     def _series_steps(self) -> Iterator[Block]:
         start = self.weights.tail.start
+        shown = given(number(start).text)
         yield Paragraph(
-            f"Those from n = {brief(start)} on add up to w({brief(start)}) × T. Each term of T is "
+            f"Those from n = {shown} on add up to w({shown}) × T. Each term of T is "
             "the one before times the next ratio λ(n) / μ(n + 1). Add terms until they no longer "
             "matter, or look the sum up as a hypergeometric function."
         )
@@ -261,11 +270,14 @@ class BirthDeath:
             return weight * self._filled(self._series_sum, _T)
         return weight / (_ONE - self._ratio)
 
-    def _finite_sum(self, above: Any, factor: Callable[[int], Math]) -> list[Math]:
-        """The sum of factor(n) P(n) over the states above one: by name, and in numbers."""
+    def _finite_sum(self, above: Any, factor: Callable[[int], Math], last: int = 0) -> list[Math]:
+        """The sum of factor(n) P(n) over the states above one: by name, and in numbers.
+
+        With last = -1, the last state is left out.
+        """
         if self.weights.tail is not None or self.rates.has_symbolic_size:
             return []
-        states = range(max(above + 1, self.rates.low), self.weights.last + 1)
+        states = range(max(above + 1, self.rates.low), self.weights.last + last + 1)
         shown = [n for n in abridged(states, MOST_TERMS) if n is not None]
         values = in_one_style([number(self.short(self.chance(n))) for n in shown])
         steps = [terms(states, lambda n: factor(n) * _P(n))]
@@ -310,15 +322,16 @@ class BirthDeath:
             for first, r in (_P(servers), _R), (full, self._ratio):
                 steps.append(first * (r / (_ONE - r) ** number(2)))
         else:
-            m = letter("m")
+            places = given(number(rates.top - rates.servers).text)
+            how = "The sum of k r^k is r times the derivative of the geometric series."
+            top = _R * (_ONE - (_M + _ONE) * _R**_M + _M * _R ** (_M + _ONE))
+            summed = top / (_ONE - _R) ** number(2)
+            if self._ratio == _ONE:
+                how, summed = "As r = 1, it remains to sum the k.", _M * (_M + _ONE) / number(2)
             yield Paragraph(
-                f"Beyond the servers P(c + k) = P(c) r^k, for k up to m = "
-                f"{brief(rates.top - rates.servers)}. The sum of k r^k is r times the derivative "
-                "of the geometric series."
+                f"Beyond the servers P(c + k) = P(c) r^k, for k up to m = {places}. {how}"
             )
-            top = _R * (_ONE - (m + _ONE) * _R**m + m * _R ** (m + _ONE))
-            steps.append(_P(servers) * summation("k", _K * _R**_K))
-            steps.append(_P(servers) * (top / (_ONE - _R) ** number(2)))
+            steps += [_P(servers) * summation("k", _K * _R**_K), _P(servers) * summed]
         yield self._line(_WAITING, *steps, result=in_line)
 
     def _sum_of_weights(self, filled: list[Math]) -> Iterator[Block]:
@@ -327,7 +340,8 @@ class BirthDeath:
         sums = [x for x in _series(whole) if type(x).__name__ == "Sum"]
         if self._is_series and _has_series(whole):
             start = self.weights.tail.start
-            rest = summation(f"n<{brief(start)}", _W(_N)) + _W(number(start)) * _T
+            below = Math(f"{_N.text}<{number(start).text}", f"{_N.tex}<{number(start).tex}")
+            rest = summation(below, _W(_N)) + _W(number(start)) * _T
             yield Equation([self.total, rest, *filled])
         elif len(sums) != 1 or whole == sums[0]:
             yield worked(self.total, formula, *filled, result=self.short(whole))
@@ -347,7 +361,7 @@ class BirthDeath:
     def _line(self, *steps: Math, result: Result, follows: bool = False) -> Equation:
         """A formula with a series in it is left out where it follows from the lines before."""
         if _has_series(result) and (follows or self._is_series):
-            return Equation(list({step.text: step for step in steps}.values()))
+            return Equation(steps)
         return worked(*steps, result=self.over_total(result))
 
     def _filled(self, value: Result, name: Math) -> Math:
@@ -364,7 +378,9 @@ class BirthDeath:
             yield Paragraph(f"{text} Here no job waits.")
             yield self._line(_WAITING, result=measures.waiting_jobs())
         else:
-            c = " = ".join(dict.fromkeys(["c", number(station.servers).text]))
+            c, servers = "c", number(station.servers).text
+            if servers != "c":
+                c += f" = {given(servers)}"
             yield Paragraph(f"{text} The number of servers is {c}, and μ is the rate of one.")
             yield from self._waiting_steps()
         admitted = self.analysis.export(self.analysis.admitted(None))
@@ -391,8 +407,9 @@ class BirthDeath:
             else:
                 values = self._filled(value, count) / self._filled(admitted, _ADMITTED)
                 yield self._line(name, count / _ADMITTED, values, result=time)
-        if not rates.workload.is_bounded:
-            yield from self._arrivals_find()
+        yield from self._loss()
+        if station.speeds is None and not station.is_delay:
+            yield from self._wait_probability(admitted)
         if station.patience is not None:
             yield Paragraph("Each waiting job gives up at a rate of one over its mean patience, so")
             waits = letter("W", "q"), self._filled(measures.waiting_time(), letter("W", "q"))
@@ -439,20 +456,53 @@ class BirthDeath:
                 steps.append(waiting + served / speed)
         yield self._line(_JOBS, *steps, result=present, follows=by_parts)
 
-    def _arrivals_find(self) -> Iterator[Block]:
+    def _loss(self) -> Iterator[Block]:
+        rates = self.rates
+        if rates.top in (None, rates.sources):
+            return
+        top, loss = number(rates.top), self.measures.loss()
+        if not rates.workload.is_bounded:
+            yield Paragraph(f"{_PASTA} no room is")
+            yield self._line(words("loss"), _P(top), result=loss)
+            return
+        yield Paragraph(
+            "Arrivals come at the rate λ(n), so they need not find each state as often as it "
+            "occurs. The share that finds no room is a ratio of rates:"
+        )
+        steps = [_BIRTH(top) * _P(top) / summation("n", _BIRTH(_N) * _P(_N))]
+        refused = self._finite_sum(rates.top - 1, self._birth)
+        offered = self._finite_sum(-1, self._birth)
+        steps += [part / whole for part, whole in zip(refused, offered, strict=True)]
+        yield self._line(words("loss"), *steps, result=loss, follows=True)
+
+    def _birth(self, n: int) -> Math:
+        return _between(self.rates, n, n)[0]
+
+    def _wait_probability(self, admitted: Value) -> Iterator[Block]:
         rates, servers = self.rates, number(self.rates.station.servers)
-        seen = "Poisson arrivals find each state as often as it occurs, so the share that finds "
-        if rates.top is not None:
-            yield Paragraph(seen + "no room is")
-            yield self._line(words("loss"), _P(number(rates.top)), result=self.measures.loss())
-        elif rates.station.speeds is None and not rates.station.is_delay:
-            yield Paragraph(seen + "every server busy is")
+        if rates.top == rates.servers or (rates.low and rates.low > rates.servers):
+            return
+        if rates.top is None and not rates.workload.has_levels:
+            yield Paragraph(f"{_PASTA} every server busy is")
             steps = [summation("k", _P(servers + _K))]
             if self._all_busy is not None and self._ratio is not None:
                 steps += [_P(servers) / (_ONE - _R), self._all_busy / (_ONE - self._ratio)]
             elif self._all_busy is not None:
                 steps += [_P(servers) * _T, self._all_busy * self._filled(self._series_sum, _T)]
-            yield self._line(words("P(wait)"), *steps, result=self.measures.wait_probability())
+        else:
+            yield Paragraph("Of the jobs that are let in, those wait that find every server busy:")
+            top = Math("∞", r"\infty") if rates.top is None else number(rates.top)
+            n = _N.text
+            span = Math(f"({servers.text}<={n}<{top.text})", rf"{servers.tex}\le {n}<{top.tex}")
+            steps = [summation(span, _BIRTH(_N) * _P(_N)) / _ADMITTED]
+            sums = self._finite_sum(rates.servers - 1, self._birth, last=-1)
+            if self._ratio is not None and rates.top is not None:
+                geometric = _M if self._ratio == _ONE else (_ONE - _R**_M) / (_ONE - _R)
+                sums = [number(rates.arrival_rate) * _P(servers) * geometric]
+            whole = _ADMITTED, self._filled(admitted, _ADMITTED)
+            steps += [part / rate for part, rate in zip(sums, whole, strict=False)]
+        chance, follows = self.measures.wait_probability(), rates.top is not None
+        yield self._line(words("P(wait)"), *steps, result=chance, follows=follows)
 
 
 def _series(value: Any) -> list[Any]:

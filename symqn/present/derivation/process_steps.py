@@ -19,10 +19,10 @@ from symqn.present.derivation.notation import (
     Paragraph,
     Table,
     chance,
-    greek,
     letter,
     number,
     provided,
+    remark,
     sentence,
     terms,
     times,
@@ -79,7 +79,7 @@ def results(measures: ProcessMeasures, chain: Any, asked: Sequence[Key]) -> Iter
                 typed(name), _arithmetic(formula, typed), filled, result=measures[str(formula)]
             )
     yield from provided("Stable if", measures.conditions)
-    yield from (Paragraph(greek(note)) for note in measures.notes)
+    yield from map(remark, measures.notes)
 
 
 def _arithmetic(formula: Formula, show: Callable[[Formula], Math]) -> Math:
@@ -132,7 +132,7 @@ class _Sums:
             "by d with each level, thus adds f × u[j] + d × v[j] for the phase j."
         )
         rows = [[number(j), number(u), number(v)] for j, (*_, u, v) in enumerate(self.phases, 1)]
-        yield Table([letter("j"), letter("u", "j"), letter("v", "j")], rows)
+        yield Table([letter("j"), letter("u", letter("j")), letter("v", letter("j"))], rows)
 
     def _value(self, average: Formula, state: State) -> Any:
         """What an average is the mean of, in one state."""

@@ -13,6 +13,7 @@ from symqn.present.derivation.notation import (
     Heading,
     Math,
     Paragraph,
+    given,
     letter,
     number,
     state_name,
@@ -34,12 +35,12 @@ def _rows_of_blocks(chain: InfiniteView, phase: int) -> list[Math]:
 
 def qbd_steps(chain: InfiniteView) -> Iterator[Block]:
     base, phases = chain.repeats_from, chain.general_states[0]
-    entries = ""
+    entries, places = "", given(", ".join(chain.places or ()))
     if hasattr(chain, "process"):
-        entries = f"A state gives the values of {', '.join(chain.places)}. "
+        entries = f"A state gives the values of {places}. "
     elif chain.places:
         entries = (
-            f"A state has an entry for {', '.join(chain.places)}. An entry in brackets gives the "
+            f"A state has an entry for {places}. An entry in brackets gives the "
             "stages or classes of the jobs there. "
         )
 

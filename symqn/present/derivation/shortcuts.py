@@ -13,6 +13,7 @@ from symqn.measures.solved import Solved
 from symqn.model.network import with_population
 from symqn.present.derivation.context import MOST_STATIONS, DerivationContext, table
 from symqn.present.derivation.notation import (
+    STATION,
     Block,
     Equation,
     G,
@@ -53,13 +54,13 @@ def recurrence_steps(context: DerivationContext) -> Iterator[Block]:
             for n in range(count + 1)
         ]
     order = min(count, sum(copies for demand, copies in demands if demand != 0))
-    a = letter("a", "j")
+    a = letter("a", letter("j"))
     yield Heading("The recurrence")
     yield Paragraph(
         "G(n) is the coefficient of z^n in the product of the queues' series 1 / (1 - D z). "
         "Multiply its denominator out:"
     )
-    denominator = product("i", _ONE - letter("D", "i") * _Z)
+    denominator = product("i", _ONE - letter("D", STATION) * _Z)
     yield Equation([denominator, _ONE - summation("j", a * _Z ** letter("j"))])
     yield from (worked(letter("a", j), result=-polynomial[j]) for j in range(1, numeric(order) + 1))
     yield Paragraph("The series times its denominator is 1. So G(0) = 1, and after that")
@@ -91,13 +92,13 @@ def fraction_steps(context: DerivationContext) -> Iterator[Block]:
         and context.loads.think_time((name,)) == 0
         and len({*demands.values()}) == len(demands)
     ):
-        a, d = letter("A", "i"), letter("D", "i")
+        a, d = letter("A", STATION), letter("D", STATION)
         poles = product("i", _ONE / (_ONE - d * _Z)), summation("i", a / (_ONE - d * _Z))
         yield Equation([series, *poles])
         yield Paragraph(
             "Multiplying by 1 - D[i] z and putting z = 1 / D[i] leaves, over all j but i,"
         )
-        yield Equation([a, product("j", d / (d - letter("D", "j")))])
+        yield Equation([a, product("j", d / (d - letter("D", letter("j"))))])
 
         def row(station: str) -> list[Math]:
             own = demands[station]

@@ -37,8 +37,8 @@ def shown_blocks(values: Mapping[Any, Any]) -> list[Block]:
 
 
 def _label(name: object) -> Math:
-    """A name such as Wq or P(0) is a formula, and one with a word in it stays words."""
-    if re.search(r"[^\W\d_]{3}", greek(str(name))):
+    """A name such as Wq or P(0) is a formula. One with words or other signs stays text."""
+    if re.search(r"[^\W\d_]{3}|\w \w|[^-+*/^=<>()\[\],. \w]", greek(str(name))):
         return words(str(name))
     return typed(name)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from symqn.algebra.arithmetic import ZERO, Value
 from symqn.algebra.exact import lowest_terms
+from symqn.algebra.state_formulas import QUESTIONS
 from symqn.measures.keys import Key
 from symqn.measures.models import Model
 from symqn.model.description import Description, arguments
@@ -64,6 +65,22 @@ _IN_WORDS = {
     "priority-pr": "preemptive priorities",
     "repetitive": "repetitive blocking (a job that finds it full repeats its last step)",
 }
+_QUESTIONS = {
+    "probability": "the probability that exactly {} jobs are present",
+    "at_least": "the probability that at least {} jobs are present",
+    "moment": "the moment of order {} of the number of jobs",
+    "variance": "the variance of the number of jobs",
+    "overlap": "the probability that there are jobs both at {} and",
+    "service_level": "the probability that a job which is let in waits no longer than {}",
+    "waiting_quantile": "the time that a share {} of the waits do not exceed",
+    "response_quantile": "the time that a share {} of the response times do not exceed",
+}
+_USUAL_MEANINGS = {
+    "W": "the mean response time",
+    "Wq": "the mean wait",
+    "throughput": "the jobs that are served in a unit of time",
+    "loss": "the share of the arrivals that are never served",
+}
 _OF_A_TIME = {"stages": "{} stages", "scv": "the squared coefficient of variation {}"}
 
 
@@ -90,10 +107,15 @@ def told(file: str, values: Mapping[str, Value], symbols: Collection[str]) -> It
         yield sentence("Take ", *_joined(given), ".")
 
 
+def _comments(file: str) -> dict[str, str]:
+    """What a process's file says beside each variable and measure."""
+    return dict(re.findall(r"(?m)^(\w+) = .*  # (.+)$", file))
+
+
 def statement(model: Model, file: str = "") -> Iterator[Block]:
     """Every argument that the model sets, so that none that matters can be missing."""
     if isinstance(model, Process):
-        yield from description(model, dict(re.findall(r"(?m)^(\w+) = .*  # (.+)$", file)))
+        yield from description(model, _comments(file))
         return
     for name, workload in classes_of(model).items():
         jobs: Parts = ["The jobs of class ", words(name)] if name else ["The jobs"]
@@ -144,23 +166,33 @@ def _routing(network: Network) -> Iterator[Block]:
     yield Table(header, list(zip(map(place, edges), *columns, strict=True)))
 
 
-def in_words(model: Model, key: Key) -> Parts:
-    """A measure as `solve` calls it. The first part names it in an answer."""
+def in_words(model: Model, key: Key, file: str = "") -> tuple[Math, Parts]:
+    """A measure's name in an answer, and the words that ask for it.
+
+    A process's measure that is worked out from others goes by its meaning, where that is known,
+    since its formula would give the method away.
+    """
     if isinstance(model, Process):
-        if key.measure in (model.measures or ()):
-            return [typed(key.measure), " = ", typed(key.more[0])]
-        return [typed(key.measure)]
+        name, formula = typed(key.measure), key.more[0]
+        meaning = _comments(file).get(key.measure)
+        if formula.op not in QUESTIONS:
+            meaning = meaning or _USUAL_MEANINGS.get(key.measure.partition("_")[0])
+        if key.measure not in (model.measures or ()):
+            return name, [name]
+        if meaning:
+            return name, [name, f" ({meaning})"]
+        return name, [name, " = ", typed(formula)]
     if is_textbook_queue(model) and not (key.more or key.job_class) and key.measure in TITLES:
         symbol, space, meaning = TITLES[key.measure].partition(" ")
-        return [typed(symbol), space + meaning]
-    text = key.words
-    if key.more and key.arguments:
-        text += f" ({', '.join(map(str, key.more))})"
+        return typed(symbol), [typed(symbol), space + meaning]
+    place = ""
     if key.station is not None and not is_textbook_queue(model):
-        text += f" at {key.station}"
+        place += f" at {key.station}"
     if key.job_class is not None:
-        text += f" of class {key.job_class}"
-    return [words(text)]
+        place += f" of class {key.job_class}"
+    text = _QUESTIONS.get(key.measure, "{1}").format(*key.more[:1] or [None], key.words)
+    text = text.replace(" 1 jobs are", " 1 job is")
+    return words(text + place), [words(text + place)]
 
 
 def question(asked: Sequence[Parts]) -> Paragraph:
