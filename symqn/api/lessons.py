@@ -116,7 +116,7 @@ def show(values: Mapping[Any, Any] | None = None, /, **named: Any) -> Derivation
     >>> sol = qn.solve(qn.kendall("M/M/1", arrival_rate=1, service_rate=4))
     >>> print(qn.show(L=sol.queue_length(), rho=sol.utilization()).text())
       L = 1/3 = 0.333333
-      ρ = 1/4 = 0.25
+      ρ = 0.25
     """
     return Derivation(shown_blocks({**(values or {}), **named}))
 
