@@ -3,7 +3,7 @@
 import itertools
 import math
 import random
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import sympy
@@ -19,7 +19,6 @@ Position: TypeAlias = Any
 """A whole number, as an int or as an expression such as K - 1."""
 
 _CANDIDATES = 12
-_LIGHTER = 16
 _TRIALS = 4000
 _WANTED_LOAD = 0.35
 
@@ -71,6 +70,14 @@ class Assumptions:
         """The element's sign, 1, 0 or -1, if it plainly follows from the assumptions."""
         sign, rest = self._split_sign(element)
         return sign if rest.is_one() else None
+
+    def is_never_positive(self, element: Quotient) -> bool:
+        """Whether it is plainly at most 0, as 1 - K is, which may be 0 at the least sizes."""
+        product = self.ring.expression(element.top * element.bottom).xreplace(self.in_offsets())
+        symbols = tuple(product.free_symbols)
+        if not symbols or not product.is_polynomial(*symbols):
+            return not element
+        return all(c.is_nonpositive for c in sympy.Poly(product, *symbols).coeffs())
 
     def _split_sign(self, element: Quotient) -> tuple[int, fmpq_mpoly]:
         """A sign, and a polynomial that has the rest of the element's sign: 1 if it is plain."""
@@ -198,18 +205,23 @@ class Assumptions:
         above = self.ring.context.from_dict({m: c for m, c in factor.terms() if c > 0})
         return above - factor, above
 
-    def sample(self, symbols: Iterable[Expr], small: Container[Expr] = (), seed: int = 0) -> Point:
+    def holds_at(self, point: Point) -> bool:
+        return all(rough(point.at(factor)) > 0 for factor, _ in self.factors)
+
+    def sample(self, symbols: Iterable[Expr], seed: int = 0) -> Point:
         """A point with no special values, at which all the assumptions hold with room to spare."""
         sides = [self._sides(factor) for factor, _ in self.factors]
         found = []
-        for point in self._random_points(sorted(symbols, key=self._rank), small, seed):
+        points = self._random_points(sorted(symbols, key=self._rank), seed)
+        for point in filter(self.holds_at, points):
+            if found and any(point.values[x] != found[0][1].values[x] for x in self.sizes()):
+                break
             loads = [(rough(point.at(below)), rough(point.at(above))) for below, above in sides]
-            if all(below < above for below, above in loads):
-                load = max((below / above for below, above in loads if above > 0), default=0)
-                last = loads[-1][0] / loads[-1][1] if load > 0 else 0
-                found.append((abs(last - (0 if small else _WANTED_LOAD)) + load / 10, point))
-                if len(found) == _CANDIDATES or not sides:
-                    break
+            load = max((below / above for below, above in loads if above > 0), default=0)
+            last = loads[-1][0] / loads[-1][1] if load > 0 else 0
+            found.append((abs(last - _WANTED_LOAD) + load / 10, point))
+            if len(found) == _CANDIDATES or not sides:
+                break
         if not found:
             raise Declined(f"no values were found for which {self.conditions()} hold")
         return min(found, key=lambda pair: pair[0])[1]
@@ -240,18 +252,15 @@ class Assumptions:
             values[size] += more
         return values
 
-    def _random_points(
-        self, symbols: list[Expr], small: Container[Expr], seed: int
-    ) -> Iterator[Point]:
+    def _random_points(self, symbols: list[Expr], seed: int) -> Iterator[Point]:
+        """The sizes are 3 above their least values, unless the assumptions keep them smaller."""
         chance, sizes = random.Random(seed), self.sizes()
-        values = self._above_least(itertools.repeat(3))
         intervals = {symbol: self._interval(symbol) for symbol in symbols}
-        for trial in range(_TRIALS):
-            spread = 1 + 8 * trial / _TRIALS
+        trials = range(0, _TRIALS, 1 if set(symbols) - set(sizes) else _TRIALS)
+        for spare, trial in itertools.product(range(3 if sizes else 0, -1, -1), trials):
+            spread, values = 1 + 8 * trial / _TRIALS, self._above_least(itertools.repeat(spare))
             for symbol in (x for x in symbols if x not in sizes):
                 value = math.exp(chance.uniform(-spread, spread))
-                if symbol in small:
-                    value /= _LIGHTER
                 low, high = intervals[symbol]
                 if high is not None:
                     value = float(high - low) * value / (1 + value)

@@ -30,6 +30,7 @@ from symqn.solvers.processes.derived.truncated_chain import (
     StandIns,
     TruncatedChain,
     growing_chains,
+    in_light_traffic,
 )
 
 NORMALIZATION = "normalization"
@@ -102,13 +103,10 @@ class DriftSolution:
                 self._add(NORMALIZATION, self.equations.normalization())
 
     def _sample(self) -> Point:
-        """With three unbounded variables, only light traffic has a chain that is small enough."""
-        cells, arrival_rates = self.cells, set()
-        for cell, moves in cells.moves.items() if len(cells.unbounded) > 2 else ():
-            for move in moves:
-                if cells.rise(cell, move) == 1:
-                    arrival_rates |= to_sympy(move.rate).free_symbols
-        return cells.assumptions.sample(cells.process.symbols.values(), arrival_rates)
+        point = self.cells.assumptions.sample(self.cells.process.symbols.values())
+        if len(self.cells.unbounded) > 1:
+            return in_light_traffic(self.cells, point)
+        return point
 
     def _unstable(self, overload: Overloaded) -> Exception:
         """The cells may hold states that are never reached, so see that the process gets there.

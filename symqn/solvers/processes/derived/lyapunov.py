@@ -235,10 +235,11 @@ class Stability:
         else:
             is_closed = all(a and all(c in cells.moves for c, _ in a) for _, _, a in steps)
         shown = shortened(self._ring.expression(speed))
-        if not self._assume(speed):
-            signs = [None if rise is None else cells.assumptions.sign(rise) for rise in rises]
-            never_falls = all(sign in (0, 1) for sign in signs)
-            if is_closed and (speed or (never_falls and self._wanders(nodes, rows))):
+        known = cells.assumptions
+        if (known.sizes() and known.is_never_positive(speed)) or not self._assume(speed):
+            never_falls = all(rise is not None and known.sign(rise) in (0, 1) for rise in rises)
+            climbs = known.sign(speed) == -1
+            if is_closed and (climbs or (never_falls and self._wanders(nodes, rows))):
                 raise Overloaded(nodes, shown, self._climbs_into(nodes))
             raise Declined(f"{_NOT_PROVED}: the work does not fall while it is large")
         self.proof.append(Work(total, shown, is_closed))
@@ -286,7 +287,8 @@ class Stability:
         if any(self._degree(move) > 1 for _, move in moves):
             return False
         jumps = [row for pair in moves for row in self._rows((1, self._changes(*pair)[0]))]
-        return any(Elimination(rows).values([*jumps], self._ring.one))
+        known, values = self._cells.assumptions, Elimination(rows).values([*jumps], self._ring.one)
+        return any(x and (not known.sizes() or known.sign(x)) for x in values)
 
     def _assume(self, value: Quotient) -> bool:
         return self._cells.assumptions.assume_positive(value)

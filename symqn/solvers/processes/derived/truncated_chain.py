@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from symqn.algebra.arithmetic import to_sympy
 from symqn.algebra.formula_arrays import Array, ArrayFormula, Columns
 from symqn.algebra.state_formulas import Formula, constant
 from symqn.chains.graph import closed_classes
@@ -25,6 +26,7 @@ from symqn.solvers.processes.derived.drift_equations import Equations, Moment
 from symqn.solvers.processes.derived.process_cells import Cells
 
 _MOST_STATES = 70_000
+_MOST_HALVINGS = 8
 _NEVER = 1e-40  # a rate
 _NARROW = 12  # phases, up to which the elimination is done without subtractions
 
@@ -276,6 +278,38 @@ class _StateReduction:
                 k
             ]
         return np.array(times)
+
+
+def in_light_traffic(cells: Cells, point: Point) -> Point:
+    """A point at which several unbounded variables stay low enough for a small chain.
+
+    Symbols are halved or doubled only until, in each cell, the arrivals are rare enough beside the
+    other events. A still lighter traffic would hide the higher terms of a formula.
+    """
+    wanted, flows = 3.0 ** -(2 * len(cells.unbounded) - 3), []
+    for cell, moves in cells.moves.items():
+        corner = {x: to_sympy(low) for x, (low, _) in zip(cells.variables, cell, strict=True)}
+        arrivals = others = to_sympy(0)
+        for move in moves:
+            rate = to_sympy(move.rate).xreplace(corner)
+            if move.fires:
+                rate /= cells.law(move.event).mean
+            if cells.rise(cell, move) == 1:
+                arrivals += rate
+            else:
+                others += rate
+        if others != 0:
+            flows.append(arrivals / others)
+
+    def excess(at: Point) -> float:
+        return sum(max(rough(at.of(flow)) - wanted, 0) for flow in flows)
+
+    symbols = [x for x in point.values if x not in cells.assumptions.sizes()]
+    for _, x, factor in itertools.product(range(_MOST_HALVINGS), symbols, (fmpq(1, 2), 2)):
+        other = point.copy({x: point.values[x] * factor})
+        if excess(other) < excess(point) and cells.assumptions.holds_at(other):
+            point = other
+    return point
 
 
 def growing_chains(equations: Equations, stand_ins: StandIns) -> Iterator[TruncatedChain]:
