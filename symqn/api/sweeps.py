@@ -6,15 +6,17 @@ from typing import Any
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.numerals import to_float
-from symqn.errors import ModelError
+from symqn.errors import ModelError, NeedsDigits
 from symqn.formats.analysis_steps import Step, point_of, solutions
 from symqn.formats.disk import PathLike, write_whole
 from symqn.formats.files import read_what_if
 from symqn.formats.output import FORMAT, json_text, points_csv, points_document
 from symqn.measures.models import Model, checked_model
+from symqn.model.process import Process
 from symqn.present.sweep_text import points_text
 from symqn.runtime.extras import optional
 from symqn.runtime.names import unknown
+from symqn.solvers.dispatch import DERIVED
 from symqn.studies.points import Plan, Point, axes_of, evaluate, plan_for
 
 
@@ -92,11 +94,13 @@ class Sweep:
                 return value
             return to_float(value)
 
-        columns = {
+        columns: dict[str, list[Any]] = {
             name: [int(v) if getattr(v, "denominator", 0) == 1 else plain(v) for v in self[name]]  # type: ignore[arg-type]
             for name in self.parameters
         }
         columns |= {name: list(map(plain, self[name])) for name in self.measures}
+        if any(point.roots for point in self.points):
+            columns["where"] = [point.where for point in self.points]
         return optional("pandas", "pandas").DataFrame(
             {**columns, "problem": [p.problem for p in self.points]}
         )
@@ -138,7 +142,15 @@ def sweep(
         raise ModelError("give what varies by keyword or as a mapping, and measures= by keyword")
     axes = axes_of(checked_model(network), {**(over or {}), **named})
     plan = plan_for(network, measures, method, digits)
-    return Sweep(evaluate(network, axes, plan, executor), plan)
+    try:
+        return Sweep(evaluate(network, axes, plan, executor), plan)
+    except NeedsDigits:
+        if method != "auto" or isinstance(network, Process):
+            raise
+        points = evaluate(network, axes, plan._replace(method=DERIVED), executor)
+        if any(point.problem and not point.problem.startswith("unstable") for point in points):
+            raise  # digits give more measures than a derivation does
+        return Sweep(points, plan)
 
 
 def what_if(path: PathLike, *, measures: Any = None, digits: int | None = None) -> Sweep:

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import click
 
-from symqn.api.sweeps import Sweep, sweep, sweep_steps
+from symqn.api.sweeps import Sweep, sweep_steps
 from symqn.cli import options
 from symqn.cli.ranges import class_option, model_and_axes, over_option
 from symqn.cli.workers import worker_options
 from symqn.formats.analysis_steps import Step
 from symqn.formats.files import examples, is_jmva, is_jsim, locate, read_what_if
 from symqn.measures.models import Model, question
-from symqn.studies.points import plan_for
+from symqn.studies.points import axes_of, evaluate, plan_for
 
 
 @click.command("sweep")
@@ -69,9 +69,8 @@ def command(
     def run(digits: int | None) -> Sweep:
         if steps:
             return sweep_steps(steps, plan_for(network, keys or None, method, digits))
-        return sweep(
-            network, axes, measures=keys or None, method=method, digits=digits, executor=executor
-        )
+        values, plan = axes_of(network, axes), plan_for(network, keys or None, method, digits)
+        return Sweep(evaluate(network, values, plan, executor), plan)
 
     table = options.with_digits(run, digits)
     style = options.style_for(style, output, {".csv": "csv", ".json": "json"})

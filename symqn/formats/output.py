@@ -55,17 +55,21 @@ def solution_document(measures: Solved, marginals: Sequence[str] = ()) -> dict[s
 def process_json(measures: ProcessMeasures, rows: Iterable[tuple[str, Result]]) -> str:
     values = {label: value_fields(value, measures.digits) for label, value in rows}
     document = {"format": FORMAT, "method": measures.method, "measures": values}
-    if measures.roots:
-        document["roots"] = {str(name): str(root) for name, root in measures.roots.items()}
     return json_text(_with_remarks(document, measures))
 
 
 def process_csv(measures: ProcessMeasures, rows: Iterable[tuple[str, Result]]) -> str:
     lines = ([csv_name(label), *csv_value(value, measures.digits)] for label, value in rows)
-    return csv_text(SOLUTION_COLUMNS[2:], lines)
+    return csv_text(SOLUTION_COLUMNS[2:], [*lines, *_root_rows(measures)])
+
+
+def _root_rows(measures: AnySolved) -> list[list[str]]:
+    return [[f"root {name}", str(root), ""] for name, root in measures.roots.items()]
 
 
 def _with_remarks(document: dict[str, Any], measures: AnySolved) -> dict[str, Any]:
+    if measures.roots:
+        document["roots"] = {str(name): str(root) for name, root in measures.roots.items()}
     if measures.conditions:
         document["conditions"] = list(map(exact_text, measures.conditions))
     if measures.notes:
@@ -84,6 +88,7 @@ def solution_rows(measures: Solved, marginals: Sequence[str] = ()) -> Iterator[l
     for key, value in all_results(measures, marginals):
         names = map(csv_name, (key.job_class, key.station))
         yield [*names, csv_name(key.measure), *csv_value(value, measures.digits)]
+    yield from (["", "", *row] for row in _root_rows(measures))
 
 
 def points_document(points: Sequence["Point"], digits: int | None) -> list[dict[str, Any]]:
@@ -92,6 +97,7 @@ def points_document(points: Sequence["Point"], digits: int | None) -> list[dict[
             "parameters": {name: value_fields(value) for name, value in point.parameters.items()},
             "results": {name: value_fields(value, digits) for name, value in point.results.items()},
             "problem": point.problem,
+            **({"roots": point.roots} if point.roots else {}),
         }
         for point in points
     ]
@@ -111,7 +117,11 @@ def points_csv(points: Sequence["Point"], measures: Sequence[str], digits: int |
 
     wholes = [] if digits else [f"{m} exact" for m in measures]
     header = [*points[0].parameters, *measures, *wholes, "problem"]
-    return csv_text(map(csv_name, header), map(row, points))
+    rows = list(map(row, points))
+    if any(point.roots for point in points):
+        header.append("where")
+        rows = [[*cells, point.where] for cells, point in zip(rows, points, strict=True)]
+    return csv_text(map(csv_name, header), rows)
 
 
 def csv_parameter(value: Value) -> str:

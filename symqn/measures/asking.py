@@ -26,7 +26,7 @@ from symqn.runtime.memo import memo
 from symqn.runtime.names import unknown
 from symqn.solvers.analysis import Analysis, Request
 from symqn.solvers.birth_death.station_times import Kind
-from symqn.solvers.dispatch import analyse
+from symqn.solvers.dispatch import DERIVED, analyse
 from symqn.solvers.first_come import time_after_finding
 from symqn.solvers.markov.level_chains import LevelChains
 from symqn.solvers.registry import WAITS
@@ -108,9 +108,12 @@ class Asking:
 
     def _like(self, network: Network) -> Self:
         """Another network solved in the same way, with whatever work can serve again."""
+        method = self._method
+        if self.method == DERIVED:  # numbers must not lose the formula that the symbols have
+            method = DERIVED
         with self._limited():
-            evaluator = evaluator_for(network, self._method, self._digits, self._evaluator.analysis)
-            return type(self)(network, self._method, self._digits, evaluator)
+            evaluator = evaluator_for(network, method, self._digits, self._evaluator.analysis)
+            return type(self)(network, method, self._digits, evaluator)
 
     def _ask(self, question: Question) -> Result:
         if not self._limits:

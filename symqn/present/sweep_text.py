@@ -51,6 +51,10 @@ def points_text(points: Sequence[Point], measures: Sequence[str], digits: int | 
         for point in reversed(points)
         if point.problem
     }
+    for lead, point in zip(leads, points, strict=True):
+        if point.roots:
+            at = ", ".join(f"{name} = {value}" for name, value in zip(names, lead, strict=True))
+            tables[-1] += f"\nAt {at}, {point.where}"
     return "\n\n".join(
         [*tables, *(f"The first that is {problem}" for problem in problems.values())]
     )

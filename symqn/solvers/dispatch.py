@@ -32,6 +32,9 @@ from symqn.solvers.single_queue import common_exponential_time, is_single_queue
 from symqn.solvers.traffic import Loads
 from symqn.solvers.wait_bounds import with_bounds
 
+DERIVED = "derived"
+"""As the method "auto", but an infinite chain that would need digits is derived, if it can be."""
+
 
 def analyse(
     network: Network,
@@ -40,14 +43,24 @@ def analyse(
     earlier: Analysis | None = None,
 ) -> Analysis:
     """Solve a network in some arithmetic. The `earlier` analysis may lend its tables."""
-    if method not in METHODS:
+    if method not in (*METHODS, DERIVED):
         raise unknown("method", method, METHODS)
-    request = Request(network, Loads(network), method, arithmetic, earlier)
+    way = "auto" if method == DERIVED else method
+    request = Request(network, Loads(network), way, arithmetic, earlier)
     notes = (*reading_notes(network), *slot_notes(request.loads))
     try:
         analysis = _first_solver(request)
     except UndefinedError as refusal:
         raise with_bounds(refusal, network) from None
+    except NeedsDigits as refusal:
+        if not (method == DERIVED and is_infinite(request.loads) and registry.QBD.takes(network)):
+            raise
+        from symqn.solvers.markov.derived_levels import DerivedLevels
+
+        try:
+            analysis = DerivedLevels(request, None)
+        except (ModelError, LimitError):
+            raise refusal from None
     analysis.notes += notes
     return analysis
 

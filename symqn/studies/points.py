@@ -51,12 +51,22 @@ _POINTS_A_TASK = 16
 _FEWEST_TASKS = 64  # so that a short sweep of slow points still keeps all workers busy
 
 
-class Point(NamedTuple):
-    """`results` lacks what could not be found, and `problem` then says why."""
-
+class _Fields(NamedTuple):
     parameters: dict[str, Value]
     results: dict[str, Value]
     problem: str | None = None
+
+
+class Point(_Fields):
+    """`results` lacks what could not be found, and `problem` then says why."""
+
+    roots: Mapping[str, str] = {}
+    """What each named root in the results stands for. It is no field: a point unpacks to three."""
+
+    @property
+    def where(self) -> str:
+        """The `roots` as one text."""
+        return "; ".join(f"{name} is {root}" for name, root in self.roots.items())
 
 
 class Plan(NamedTuple):
@@ -301,4 +311,8 @@ def measured(parameters: dict[str, Value], measures: AnySolved, plan: Plan) -> P
             raise  # the question itself is wrong, at every point
         except SymqnError as error:
             problem = problem or failed(parameters, error).problem
-    return Point(parameters, results, problem)
+    point = Point(parameters, results, problem)
+    names = {x.name for value in results.values() for x in getattr(value, "free_symbols", ())}
+    if names.difference(measures.symbols):
+        point.roots = {x.name: str(root) for x, root in measures.roots.items() if x.name in names}
+    return point

@@ -18,6 +18,7 @@ from symqn.model.process import Process
 from symqn.runtime.names import unknown
 from symqn.solvers.processes.far_up import FarUp, NeedsWiderLevels
 from symqn.solvers.processes.phases import with_phases
+from symqn.solvers.processes.process_analysis import indicator
 from symqn.solvers.processes.transitions import Transitions
 from symqn.solvers.registry import LIGHT_TRAFFIC
 
@@ -96,10 +97,13 @@ def _thresholds(process: Process, reward: Formula) -> Iterator[float]:
         name: {low, low if high is None else high} for name, (low, high) in process.bounds.items()
     }
     for event in process.events.values():
-        formulas += filter(None, (event.guard, event.intensity, *event.changes.values()))
+        formulas += filter(None, (indicator(event.guard), event.intensity, *event.changes.values()))
         for name, table in (event.draw or {}).items():
             ends.setdefault(name, set()).update(table if isinstance(table, Mapping) else ())
-    for bend in {part for formula in formulas for part in formula.parts()}:
+    parts = {part for formula in formulas for part in formula.parts()}
+    tests = [test for part in parts if part.op in ("and", "or", "not") for test in part.args]
+    tests += [part.args[0] for part in parts if part.op == "if"]
+    for bend in parts.union(map(indicator, tests)):  # a bare number is compared with 0
         if bend.op in _BENDS and not bend.names.isdisjoint(process.state):
             yield from (int(abs(part.number)) for part in bend.parts())
             names = sorted(bend.names.intersection(ends))

@@ -1,8 +1,15 @@
 """Networks in symbols whose rate matrix is irrational, against its guaranteed digits."""
 
+import csv
+import json
+import pickle
+
 import pytest
+import sympy
 
 import symqn as qn
+from symqn.formats.output import process_csv, solution_csv
+from tests.support.known_derivations import bulk_service
 from tests.support.random_processes import evaluated
 
 BURSTS = qn.MarkovArrivals([["-a - r", "r"], ["r", "-r"]], [["a", 0], [0, 0]])
@@ -49,3 +56,39 @@ def test_a_named_root_is_explained_and_is_never_taken_for_a_constant():
         derived.sensitivity("queue_length", symbol="mu")
     with pytest.raises(qn.ModelError, match="root x1"):
         qn.minimize(derived.network, "mu", "mu + L")
+
+
+@pytest.mark.slow
+def test_subs_and_sweeps_keep_a_square_root():
+    network, point = qn.kendall("E2/E2/1"), {"lambda": 1, "mu": 2}
+    digits = qn.solve(network.subs(point), digits=20).queue_length()
+    solution = pickle.loads(pickle.dumps(qn.solve(network).subs(point)))
+    assert str(solution.queue_length()) == "sqrt(17)/16 + 7/16"
+    assert float(solution.queue_length()) == pytest.approx(float(digits), rel=1e-14)
+    table = qn.sweep(network, {"lambda": [1, 2]}, mu=[2], measures="queue_length")
+    assert table[table.measures[0]] == [solution.queue_length(), None]
+    with pytest.raises(qn.NeedsDigits):
+        qn.solve(network.subs(point))
+    with pytest.raises(qn.NeedsDigits):
+        qn.sweep(network, {"lambda": [1]}, mu=[2], measures=[("response_quantile", 0.9)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_process", [False, True])
+def test_each_row_of_a_sweep_explains_its_root(is_process):
+    model, measure = qn.kendall("E3/M/1", arrival_rate="l", service_rate="m"), "queue_length"
+    if is_process:
+        model, measure = bulk_service(3), "mean(n)"
+    table = qn.sweep(model, l=[1, 2], measures=measure)
+    rows = csv.DictReader(table.to_csv().splitlines())
+    for point, row, saved in zip(table, rows, json.loads(table.to_json())["points"], strict=True):
+        meaning = saved["roots"]["x1"]
+        assert row["where"] == f"x1 is {meaning}" and row["where"] in repr(table)
+        polynomial = sympy.sympify(meaning.partition(", of ")[2].removesuffix(" = 0"))
+        (root,) = (x for x in sympy.Poly(polynomial.subs("m", 3)).nroots() if abs(x) > 1)
+        found = sympy.sympify(row[f"{table.measures[0]} exact"]).subs({"m": 3, "x1": root})
+        chain = qn.sweep(model.subs(point.parameters), m=[3], measures=measure, digits=15)
+        assert float(found) == pytest.approx(float(chain[table.measures[0]][0]), rel=1e-12)
+    solution = qn.solve(model)
+    text = process_csv(solution, solution.rows()) if is_process else solution_csv(solution)
+    assert 'root x1,"the only root outside' in text

@@ -437,3 +437,95 @@ def test_a_threshold_too_high_for_a_chain_is_derived():
     with qn.limits(states=100):
         solution = qn.solve(known.n_policy().subs(l=1, m=2, N=5001))
     assert (solution.method, solution.mean("n")) == ("derived", 2501)
+
+
+def agrees_with_chain(process, measure, point, ranges, tolerance=1e-12):
+    """The formula at a point, against the chain of the process held within some ranges."""
+    solution, numeric = qn.solve(process), process.subs(point)
+    assert solution.method == "derived"
+    events = {}
+    for name, event in numeric.events.items():
+        held = {x: f"min({new}, {ranges[x]})" for x, new in event.changes.items() if x in ranges}
+        events[name] = event.replace(changes={**event.changes, **held})
+    state = {**numeric.state, **{x: f"0..{top}" for x, top in ranges.items()}}
+    chain = qn.solve(numeric.replace(state=state, events=events), digits=15)
+    assert chain.method == "markov"
+    expected = float(chain[measure.replace("K", str(point.get("K")))])
+    return evaluated(solution[measure], solution, point) == pytest.approx(expected, rel=tolerance)
+
+
+@slow
+def test_polling_with_mean_times_is_confirmed():
+    process = known.polling()
+    events = {
+        name: event.replace(time=event.time.mean) if event.intensity is None else event
+        for name, event in process.events.items()
+    }
+    point = {"l1": 1, "l2": 2, "b1": "1/10", "b2": "1/20", "s1": "1/8", "s2": "1/9"}
+    ranges = {"n1": 20, "n2": 20}
+    assert agrees_with_chain(process.replace(events=events), "mean(n2)", point, ranges, 1e-8)
+
+
+@slow
+def test_a_gate_that_two_queues_share_has_a_weight_for_each():
+    events = {"serve": Event({"g": "g - 1"}, rate="m if at else k", when="g > 0")}
+    for at, x in enumerate("ab"):
+        events[x] = Event({x: f"{x} + 1"}, rate=f"l{x}")
+        when = f"g == 0 and at == {at}"
+        events[f"to {x}"] = Event({"g": x, x: 0, "at": 1 - at}, rate="r", when=when)
+    process = Process({"a": "0..", "b": "0..", "g": "0..", "at": "0..1"}, events)
+    assert conditions(qn.solve(process)) == ["k*la + lb*m < k*m"]
+    point = {"la": 1, "lb": 2, "m": 40, "k": 60, "r": 50}
+    assert agrees_with_chain(process, "mean(a + g)", point, dict.fromkeys("abg", 7), 1e-6)
+    with pytest.raises(UnstableError):
+        qn.solve(process.subs(point | {"m": 2, "k": 3}))
+
+
+@slow
+def test_a_line_of_equal_machines_has_roots_whose_product_is_one():
+    events = {}
+    for up, step, room in (("a", "+", "n < K"), ("b", "-", "n > 0")):
+        events[f"work_{up}"] = Event({"n": f"n {step} 1"}, rate=1, when=f"{up} and {room}")
+        events[f"fail_{up}"] = Event({up: 0}, rate=1, when=f"{up} and {room}")
+        events[f"mend_{up}"] = Event({up: 1}, rate=2, when=f"not {up}")
+    line = Process({"n": "0..K", "a": "0..1", "b": "0..1"}, events)
+    assert agrees_with_chain(line, "rate(work_b)", {"K": 7}, {})
+
+
+def test_a_batch_size_is_bounded_by_stability():
+    process = queue(arrive=Event({"n": "n + K"}, rate=1))
+    assert conditions(qn.solve(process.subs(m=3))) == ["K < 3", "K >= 1"]
+    assert agrees_with_chain(process.subs(m=3), "mean(n)", {"K": 2}, {"n": 150})
+    with pytest.raises(UnstableError, match=r'where K >= 1.*"0\.\.K"'):
+        qn.solve(process.subs(m=1))
+
+
+def test_linear_rates_give_the_top_of_a_range_and_extinction():
+    serve = SERVE.replace(rate="m*n")
+    engset = bounded(arrive=ARRIVE.replace(rate="(K - n)*l"), serve=serve)
+    assert agrees_with_chain(engset, "probability(n >= K - 1)", {"l": 2, "m": 3, "K": 6}, {})
+    dying = queue(arrive=ARRIVE.replace(rate="l*n"), serve=serve).replace(start={"n": 2})
+    assert agrees_with_chain(dying, "probability(n == 0)", {"l": 1, "m": 2}, {"n": 9})
+
+
+@slow
+def test_subs_keeps_the_formula_of_a_range_too_long_for_a_chain():
+    solution = qn.solve(bounded())
+    for size, method in ((10, "markov"), (10**7, "derived")):
+        even = solution.subs(l=1, m=1, K=size)
+        assert (even.method, even.mean("n")) == (method, size // 2)
+    with pytest.raises(qn.LimitError, match="states"):
+        solution.subs(l=1, m=2, K=10**7).mean("n")
+
+
+@slow
+def test_a_load_near_one_is_confirmed_without_the_longest_chains(monkeypatch):
+    heights, build = [], truncated_chain.TruncatedChain._build
+    monkeypatch.setattr(
+        truncated_chain.TruncatedChain, "_build", lambda x: (heights.append(x.height), build(x))
+    )
+    process = known.n_policy().subs(l="0.999999", m=1)
+    serve = Event({"n": "n - 1", "on": "n > 1"}, time=qn.Deterministic(1), when="on")
+    solution = qn.solve(process.replace(events={**process.events, "serve": serve}))
+    assert same(solution.mean("n"), "0.999999 + 0.999999^2*10^6/2 + (N - 1)/2")
+    assert max(heights) < 5000

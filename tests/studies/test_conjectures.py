@@ -101,6 +101,8 @@ def test_the_first_terms_do_not_mislead():
     [
         ("n/10 < 5", "change at 50"),
         ("n//10 < 5", "change at 59"),
+        ("1 if n - 50 else 0", "change at 50"),
+        ("not (not n - 50)", "change at 50"),
         ("n/(n + 9) < 7/8", "polynomial"),
     ],
 )

@@ -13,7 +13,7 @@ from symqn.algebra.domain import Element
 from symqn.algebra.exact import exact_domain
 from symqn.algebra.state_formulas import named
 from symqn.algebra.symbols import fresh_symbol
-from symqn.errors import Declined, UndefinedError
+from symqn.errors import Declined, NeedsDigits, UndefinedError
 from symqn.model.process import Process
 from symqn.model.process_events import Event
 from symqn.model.stations import Station
@@ -24,6 +24,7 @@ from symqn.solvers.markov.infinite_space import InfiniteSpace
 from symqn.solvers.markov.layout import Layout
 from symqn.solvers.processes.derived.derived_process import DerivedProcess, Question
 from symqn.solvers.processes.derived.drift_solution import Quantity
+from symqn.solvers.processes.derived.paper_forms import RootNames
 
 _MOST_PHASES = 9  # with more, a derivation takes minutes
 
@@ -51,6 +52,8 @@ class DerivedLevels(InfiniteAnalysis):
         texts += [f"{test} * ({n} - {above})" for test in phases]
         quantities = tuple(Quantity(self._derived.process.formula(text)) for text in texts)
         self._answer = self._derived.answer(Question("the phases", quantities, lambda *x: x[1]))
+        if self._answer.formula(RootNames(set())) is None:
+            raise Declined("its numbers have no closed form")
         weights = list(map(self._answer.solution.cells.ring.expression, self._answer.parts))
         self.space = copy(space)
         self.space.layout = self._layout = Layout(
@@ -92,7 +95,9 @@ class DerivedLevels(InfiniteAnalysis):
     def export(self, element: Element) -> Value:
         ring = self._answer.solution.cells.ring
         answer = self._answer._replace(element=ring.convert(self.domain.export(element)))
-        return cast(Value, answer.formula(self._derived.names))
+        if (formula := answer.formula(self._derived.names)) is None:
+            raise NeedsDigits("this has no closed form in numbers; solve with digits=")
+        return formula
 
     @property
     def roots(self) -> Mapping[Any, Any]:

@@ -1,10 +1,12 @@
 """Puts each question about a process to the first solver of the registry that can answer it."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from symqn.errors import Declined, LimitError, NeedsDigits, SymqnError, UndefinedError
 from symqn.model.process import Process
+from symqn.runtime.budget import LIMITS
 from symqn.runtime.names import first_few
 from symqn.solvers import registry
 from symqn.solvers.processes.clocked_process import ClockedProcess
@@ -14,6 +16,7 @@ from symqn.solvers.processes.unbounded_process import by_levels
 from symqn.solvers.registry import Entry
 
 T = TypeVar("T")
+_FEW_PHASES = 4
 
 
 def _derived(process: Process, digits: int | None) -> ProcessAnalysis:
@@ -50,7 +53,9 @@ class ProcessSolvers:
                 continue
             try:
                 return question(analysis)
-            except (Declined, NeedsDigits) as refusal:
+            except (Declined, NeedsDigits, LimitError) as refusal:
+                if isinstance(refusal, LimitError) and not self._is_long_line():
+                    raise
                 refusals.append(refusal)
         for error in refusals:
             if isinstance(error, NeedsDigits | LimitError):
@@ -76,10 +81,17 @@ class ProcessSolvers:
                 except (Declined, NeedsDigits) as refusal:
                     self._tried[solver] = refusal
                 except LimitError as refusal:
-                    if solver is not registry.PROCESS_QBD:
+                    if solver is not registry.PROCESS_QBD and not self._is_long_line():
                         raise
                     self._tried[solver] = refusal  # a high threshold costs a derivation nothing
             yield self._tried[solver]
+
+    def _is_long_line(self) -> bool:
+        """Whether it is in numbers, with one range too long for a chain, and a few phases."""
+        if self._process.symbols or not registry.FINITE_PROCESS.takes(self._process):
+            return False
+        *phases, longest = sorted(high - low + 1 for low, high in self._process.bounds.values())
+        return longest > LIMITS["states"].default and math.prod(phases) <= _FEW_PHASES
 
     def _no_solver(self) -> UndefinedError:
         """Name the features that keep the process from the solver that lacks the fewest."""

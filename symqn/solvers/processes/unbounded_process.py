@@ -37,7 +37,10 @@ def qbd_of(levels: ProcessLevels) -> QuasiBirthDeath:
     level = levels.variable
     if levels.width > 1:
         level = f"{level}, in steps of {levels.width},"
-    advice = f"lower the load, or give {levels.variable} an upper end"
+    advice = (
+        f'lower the load, or give {levels.variable} an upper end, as in "0..K", which also gives '
+        "the time to reach K"
+    )
     what = f"the process is unstable: far up, {level}"
     return QuasiBirthDeath(levels, domain, cache(domain.convert), what, advice)
 

@@ -56,7 +56,9 @@ class Assumptions:
         """Record that low <= high, which holds for large sizes."""
         constant, part = to_sympy(high - low).as_coeff_Add()
         if part != 0:
-            self.least[part] = max(self.least.get(part, -int(constant)), -int(constant))
+            times, part = part.primitive()
+            least = -(int(constant) // int(times))
+            self.least[part] = max(self.least.get(part, least), least)
 
     def is_at_most(self, low: Position | None, high: Position | None) -> bool:
         """Whether low <= high is assumed from here on. None is an end that does not exist."""
@@ -74,10 +76,8 @@ class Assumptions:
     def is_never_positive(self, element: Quotient) -> bool:
         """Whether it is plainly at most 0, as 1 - K is, which may be 0 at the least sizes."""
         product = self.ring.expression(element.top * element.bottom).xreplace(self.in_offsets())
-        symbols = tuple(product.free_symbols)
-        if not symbols or not product.is_polynomial(*symbols):
-            return not element
-        return all(c.is_nonpositive for c in sympy.Poly(product, *symbols).coeffs())
+        signed = {x: sympy.Dummy(nonnegative=True) for x in product.free_symbols}
+        return bool(sympy.expand(product.xreplace(signed)).is_nonpositive)
 
     def _split_sign(self, element: Quotient) -> tuple[int, fmpq_mpoly]:
         """A sign, and a polynomial that has the rest of the element's sign: 1 if it is plain."""

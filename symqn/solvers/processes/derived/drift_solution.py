@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import islice, tee
 from typing import Any, NamedTuple
 
 import sympy
@@ -28,7 +28,6 @@ from symqn.solvers.processes.derived.row_reduction import Echelon, Elimination
 from symqn.solvers.processes.derived.symbolic_twin import SymbolicTwin
 from symqn.solvers.processes.derived.truncated_chain import (
     StandIns,
-    TruncatedChain,
     growing_chains,
     in_light_traffic,
 )
@@ -37,6 +36,7 @@ NORMALIZATION = "normalization"
 """The source of the row which says that the probabilities sum to 1."""
 
 _BITS = 1000  # of the numbers that choose the rows
+_SHORT_CHAINS = 4  # truncations, beyond which a derivation in symbols is the quicker check
 _SPARE_DEGREES = 2
 _TOLERANCE = 1e-8
 
@@ -96,8 +96,7 @@ class DriftSolution:
         self.kernel = Kernel(self.equations, self.point)
         self.forms = PaperForms(self.kernel, cells.assumptions, self.point)
         self._echelon, self._tried = Echelon(), set[Any]()
-        self._chains: list[TruncatedChain] = []
-        self._higher_chains = growing_chains(self.equations, StandIns(cells, self.point))
+        self._chains = growing_chains(self.equations, StandIns(cells, self.point))
         if discount is None:
             with precision(_BITS):
                 self._add(NORMALIZATION, self.equations.normalization())
@@ -120,7 +119,7 @@ class DriftSolution:
         return UnstableError(
             f"the process is unstable{where and f' where {where}'}: {x} does not come back, since "
             f"while it is large its mean drift is {-overload.speed}, and not negative; lower the "
-            f"load, or give {x} an upper end"
+            f'load, or give {x} an upper end, as in "0..K", which also gives the time to reach K'
         )
 
     def _chain_enters(self, overload: Overloaded) -> bool:
@@ -223,8 +222,9 @@ class DriftSolution:
                 numbers = list(map(point.at, elements))
                 element = self._with_moments(combine(self._ring.convert, *elements))
                 ball = partial(self._ball, partial(self.point.at, element))
-            if not self._is_confirmed(quantities, numbers, what):
-                self._confirm_in_symbols(quantities, numbers, what)
+            ways = partial(self._is_confirmed, most=_SHORT_CHAINS), self._is_confirmed_in_symbols
+            if not any(way(quantities, numbers, what) for way in (*ways, self._is_confirmed)):
+                raise Declined(f"no chain small enough to solve could confirm a formula for {what}")
         return Answer(element, ball, rows, self, elements)
 
     def _with_stand_ins(self) -> Point:
@@ -279,7 +279,11 @@ class DriftSolution:
         elimination = Elimination((row for _, row in rows), self._vanishes)
         values = elimination.values([*forms], self._ring.one, self._is_zero)
         if any(value is None for value in values):
-            raise NotClosed(f"the equations for {what} do not close")
+            if len(rows) == len(self._echelon.pivots):
+                raise NotClosed(f"the equations for {what} do not close")
+            # The numbers may have spared rows by a relation among powers, such as x^K y^K = 1.
+            rows[:] = [pivot.source for pivot in self._echelon.pivots]
+            return self._eliminated(forms, rows, what)
         divisors = [*elimination.divisors, *self.kernel.divisors]
         assume_nonzero(divisors, self.cells.assumptions, self._with_stand_ins())
         return [self._simplest(value) for value in values if value is not None]
@@ -297,15 +301,17 @@ class DriftSolution:
             return reduced
         return element
 
-    def _is_confirmed(self, quantities: Sequence[Quantity], numbers: list[Any], what: str) -> bool:
+    def _is_confirmed(
+        self, quantities: Sequence[Quantity], values: list[Any], what: str, most: int | None = None
+    ) -> bool:
         if not self.cells.moves:  # the passage is over at the start
             return True
-        pairs = zip(quantities, numbers, strict=True)
-        return all(self._chain_agrees(x, rough(number), what) for x, number in pairs)
+        pairs = zip(quantities, values, strict=True)
+        return all(self._chain_agrees(x, rough(value), what, most) for x, value in pairs)
 
-    def _confirm_in_symbols(
+    def _is_confirmed_in_symbols(
         self, quantities: Sequence[Quantity], numbers: list[Any], what: str
-    ) -> None:
+    ) -> bool:
         """Where the numbers allow no short chain, derive and confirm with symbols for them."""
         twin = SymbolicTwin(self.cells)
         quantities = [x._replace(formula=x.formula and twin.formula(x.formula)) for x in quantities]
@@ -318,13 +324,15 @@ class DriftSolution:
                 here = easy.copy(self.point.values | twin.values)
                 pairs = zip(elements, numbers, strict=True)
                 if all(may_be_zero(here.at(x) - number) for x, number in pairs):
-                    if general._is_confirmed(quantities, list(map(easy.at, elements)), what):
-                        return
-        raise Declined(f"no chain small enough to solve could confirm a formula for {what}")
+                    return general._is_confirmed(quantities, list(map(easy.at, elements)), what)
+        return False
 
-    def _chain_agrees(self, quantity: Quantity, expected: float, what: str) -> bool:
+    def _chain_agrees(
+        self, quantity: Quantity, expected: float, what: str, most: int | None
+    ) -> bool:
         """Compare with truncations, until one agrees or loses too little to be the cause."""
-        for chain in self._truncations():
+        self._chains, chains = tee(self._chains)  # each is solved once, for all questions
+        for chain in islice(chains, most):
             if quantity.formula is None:
                 weights = chain.occupation(quantity.order)
                 values = chain.frequencies[quantity.event]
@@ -341,12 +349,6 @@ class DriftSolution:
                     f"gives {found:.10g}, so it is withheld"
                 )
         return False
-
-    def _truncations(self) -> Iterator[TruncatedChain]:
-        yield from self._chains
-        for chain in self._higher_chains:
-            self._chains.append(chain)
-            yield chain
 
     def _with_moments(self, element: Quotient) -> Quotient:
         """The result with the model's own moments and transforms in the place of their symbols."""

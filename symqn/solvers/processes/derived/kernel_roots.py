@@ -228,6 +228,8 @@ class Kernel:
         """
         ring = self._ring
         count = (is_infinite and factor.inside) or factor.degree
+        highest = max(int(x.degrees()[ring.atoms.index(X)]) for x in row.values())
+        require("exponent", highest, "this derivation", "Keep the size a symbol", exact=True)
         with_x = [atom for atom in ring.atoms_in(*row.values()) if atom.has(X)]
         if count > max(factor.degree - count, 1) and with_x in ([], [X]):
             divisor = factor.deflated(factor.roots[count:])

@@ -29,7 +29,8 @@ def integrated_rows(
 ) -> Iterator[tuple[Any, Row]]:
     """The rows that give G at these bases, and at 0, where it is the probability of the level 0.
 
-    What they are divided by joins the `divisors`.
+    At the top K of a range, x^K G(1/x) takes the place of G. What they are divided by joins the
+    `divisors`.
     """
     cells, ring = equations.cells, equations.ring
     rates = [to_sympy(move.rate) for moves in cells.moves.values() for move in moves]
@@ -63,12 +64,17 @@ def integrated_rows(
         if slope is None or ratio is None:
             continue
         divisors += system.divisors
-        values = {base: mean(region, base) for base in bases}
-        lowest = [cell for cell in region.cells if cell[place] == (0, 0)]
-        if lowest and cells.pieces[level][0] == (0, 0):
-            values[0] = equations.mean(lowest[0], equations.flat, 0)
-        for base, value in values.items():
-            scale = ring.convert(shortened(ratio.subs(X, base)))
+        values = [(mean(region, base), ratio.subs(X, base)) for base in bases]
+        for cell in region.cells:
+            edge, top = equations.mean(cell, equations.flat, 0), cell[place][1]
+            if cell[place] == cells.pieces[level][0] == (0, 0):
+                values.append((edge, ratio.subs(X, 0)))
+            elif cell[place] == cells.pieces[level][-1] == (top, top):
+                turned = top / X - ring.expression(slope).subs(X, 1 / X) / X**2
+                if (mirrored := _exp_of_integral(sympy.cancel(turned))) is not None:
+                    values.append((edge, mirrored.subs(X, 0)))
+        for value, share in values:
+            scale = ring.convert(shortened(share))
             whole = {key: -x * scale for key, x in mean(region, 1).items()}
             yield Integrated(region, ring.expression(slope)), summed(value, whole)
 
@@ -76,7 +82,7 @@ def integrated_rows(
 def _exp_of_integral(slope: Expr) -> Expr | None:
     """From 1 to x, by partial fractions. None unless each has a linear denominator."""
     product, exponent = sympy.S.One, sympy.S.Zero
-    for term in sympy.Add.make_args(sympy.apart(slope, X)):
+    for term in filter(None, sympy.Add.make_args(sympy.apart(slope, X))):
         number, rest = term.as_independent(X, as_Add=False)
         base, power = rest.as_base_exp() if rest != 1 else (X, 0)
         if not base.is_polynomial(X) or sympy.degree(base, X) != 1 or base.subs(X, 1) == 0:

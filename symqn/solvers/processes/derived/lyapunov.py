@@ -7,6 +7,9 @@ at one constant speed. If that speed and the weights are positive, V falls on av
 time, so the process is positive recurrent. The rises of V do not grow with the state, so its tail
 is as light as those of the times and the batches, and its moments are finite as far as theirs are.
 
+Where no such V exists, the weights may depend on the phase, as that of a gate which several queues
+share. A move that hands a large number on must keep its weight, so the rises still do not grow.
+
 If other events drop a clock at the rate g, R stands for (1 - exp(-g R))/g, the mean time until the
 clock runs out or is dropped.
 
@@ -72,6 +75,7 @@ class Stability:
             if last is None
         ]
         self.proof: list[Work] = []
+        self._by_phase = False
         is_constant = all(self._degree(m) == 0 for c, _ in self._nodes for m in cells.moves[c])
         if len(cells.levels) == 1:
             for nodes in self._lasting_classes():
@@ -135,15 +139,24 @@ class Stability:
             if staying:
                 yield [self._nodes[i] for i in members]
 
+    def _weight(self, cell: Cell, x: Expr) -> Expr:
+        """The term of V whose weight a level has in a cell, such as n or n[on = 1]."""
+        if not self._by_phase:
+            return x
+        spans = zip(self._cells.variables, cell, strict=True)
+        phase = self._cells.describe(pair for pair in spans if pair[0] not in self._cells.levels)
+        return sympy.Symbol(f"{x}[{phase}]")
+
     def _change(self, cell: Cell, move: Move, target: Cell) -> Form:
         """V after a move, minus V before it."""
         cells = self._cells
         form: Form = defaultdict(int)
         for x, old in zip(cells.variables, cells.state(cell), strict=True):
             if x in cells.levels:
-                slopes, form[1, x] = self._linear(move, x)
-                form.update({(y, x): slope for y, slope in slopes.items()})
-                form[(x, x) if old == x else (1, x)] -= 1 if old == x else old
+                earlier, later = self._weight(cell, x), self._weight(target, x)
+                slopes, form[1, later] = self._linear(move, x)
+                form.update({(y, later): slope for y, slope in slopes.items()})
+                form[x if old == x else 1, earlier] -= 1 if old == x else old
         before, after = cells.group(cell), cells.group(target)
         form[1, ("c", after)] += 1
         form[1, ("c", before)] -= 1
@@ -211,14 +224,15 @@ class Stability:
 
     def _balance(self, nodes: list[Node]) -> None:
         cells, one = self._cells, self._ring.one
-        rows = [{nodes[0][1]: one, CONSTANT: -one}]
+        rows = [{self._weight(*nodes[0]): one, CONSTANT: -one}]
         rows += [row for node in nodes for row in self._constant_speed(node)]
         steps = [
             (node, m, self._next(node, m)) for node in self._nodes for m in cells.moves[node[0]]
         ]
-        for (_, x), _, ahead in steps:
-            rows += [{x: one, y: -one} for _, y in ahead if y != x]
-        large = list(dict.fromkeys(x for _, x in self._nodes))
+        for node, _, ahead in steps:
+            own, others = self._weight(*node), [self._weight(*after) for after in ahead]
+            rows += [{own: one, other: -one} for other in others if other != own]
+        large = list(dict.fromkeys(self._weight(*node) for node in self._nodes))
         slower = [
             self._rows(*((rate, self._changes(node, move)[0]) for move, rate in rates))[0]
             for node in nodes
@@ -228,7 +242,11 @@ class Stability:
         speed, *found = system.values([*({key: one} for key in (_SPEED, *large)), *slower], one)
         weights, rises = found[: len(large)], found[len(large) :]
         if any(system.rows) or speed is None:
-            raise Declined(_NOT_PROVED)
+            if self._by_phase or len(cells.levels) == 1:
+                raise Declined(_NOT_PROVED)
+            self._by_phase = True
+            self._balance(nodes)
+            return
         total = self._weighted(large, weights)
         if len(cells.levels) == 1:
             is_closed = all(a and set(a) <= set(nodes) for node, _, a in steps if node in nodes)

@@ -34,7 +34,7 @@ class Echelon:
     """Rows of numbers in echelon form, which remember how they were made."""
 
     def __init__(self) -> None:
-        self._pivots: list[_Pivot] = []
+        self.pivots: list[_Pivot] = []
         self._places: dict[Any, int] = {}
         self._ages: dict[Any, int] = {}
 
@@ -43,11 +43,11 @@ class Echelon:
         pending = sorted(self._places[key] for key in row if key in self._places)
         while pending:
             place = heapq.heappop(pending)
-            factor = row.pop(self._pivots[place].column)
+            factor = row.pop(self.pivots[place].column)
             if may_be_zero(factor):
                 continue
             steps[place] = factor
-            for key, x in self._pivots[place].row.items():
+            for key, x in self.pivots[place].row.items():
                 if key not in row and key in self._places:
                     heapq.heappush(pending, self._places[key])
                 row[key] = row.get(key, 0) - factor * x
@@ -60,9 +60,9 @@ class Echelon:
         if columns := row.keys() - {CONSTANT}:
             column = max(columns, key=self._ages.__getitem__)
             scale = row.pop(column)
-            self._places[column] = len(self._pivots)
+            self._places[column] = len(self.pivots)
             row = {key: x / scale for key, x in row.items()}
-            self._pivots.append(_Pivot(column, row, source, steps, scale))
+            self.pivots.append(_Pivot(column, row, source, steps, scale))
 
     def value(self, form: Mapping[Any, Number]) -> Number:
         """The value of a linear form that the rows determine."""
@@ -74,7 +74,7 @@ class Echelon:
         if rest.keys() - {CONSTANT}:
             return None
         found = []
-        for place, pivot in reversed(list(enumerate(self._pivots))):
+        for place, pivot in reversed(list(enumerate(self.pivots))):
             if not may_be_zero(weights.get(place, 0)):
                 found.append(pivot.source)
                 for earlier, factor in pivot.steps.items():
