@@ -12,7 +12,6 @@ from symqn.formats.disk import PathLike, write_whole
 from symqn.formats.files import read_what_if
 from symqn.formats.output import FORMAT, json_text, points_csv, points_document
 from symqn.measures.models import Model, checked_model
-from symqn.model.process import Process
 from symqn.present.sweep_text import points_text
 from symqn.runtime.extras import optional
 from symqn.runtime.names import unknown
@@ -145,11 +144,11 @@ def sweep(
     try:
         return Sweep(evaluate(network, axes, plan, executor), plan)
     except NeedsDigits:
-        if method != "auto" or isinstance(network, Process):
+        if method != "auto":
             raise
         points = evaluate(network, axes, plan._replace(method=DERIVED), executor)
         if any(point.problem and not point.problem.startswith("unstable") for point in points):
-            raise  # digits give more measures than a derivation does
+            raise  # digits give more measures than a derivation, and a process has tried one
         return Sweep(points, plan)
 
 

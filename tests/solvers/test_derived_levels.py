@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import symqn as qn
+from symqn.errors import NeedsDigits
 from symqn.formats.output import process_csv, solution_csv
 from tests.support.known_derivations import bulk_service
 from tests.support.random_processes import evaluated
@@ -67,9 +68,9 @@ def test_subs_and_sweeps_keep_a_square_root():
     assert float(solution.queue_length()) == pytest.approx(float(digits), rel=1e-14)
     table = qn.sweep(network, {"lambda": [1, 2]}, mu=[2], measures="queue_length")
     assert table[table.measures[0]] == [solution.queue_length(), None]
-    with pytest.raises(qn.NeedsDigits):
+    with pytest.raises(NeedsDigits):
         qn.solve(network.subs(point))
-    with pytest.raises(qn.NeedsDigits):
+    with pytest.raises(NeedsDigits):
         qn.sweep(network, {"lambda": [1]}, mu=[2], measures=[("response_quantile", 0.9)])
 
 

@@ -178,3 +178,12 @@ def test_every_value_must_fit():
 def test_bad_input(arguments):
     with pytest.raises(qn.ModelError):
         qn.guess(*arguments)
+
+
+def test_a_bare_number_is_a_test():
+    process = one_queue(when="n", rate=1)
+    assert same(qn.guess(process, "n", "a").formula, "a/(1 - a)")
+    events = {**process.events, "arrive": process.events["arrive"].replace(when="n - 50")}
+    stopped = process.replace(events=events)
+    assert qn.solve(stopped.subs(a=1)).mean("n") == 25
+    assert "change at 50" in repr(qn.guess(stopped, "n", "a"))

@@ -211,7 +211,7 @@ class Assumptions:
     def sample(self, symbols: Iterable[Expr], seed: int = 0) -> Point:
         """A point with no special values, at which all the assumptions hold with room to spare."""
         sides = [self._sides(factor) for factor, _ in self.factors]
-        found = []
+        found: list[tuple[float, Point]] = []
         points = self._random_points(sorted(symbols, key=self._rank), seed)
         for point in filter(self.holds_at, points):
             if found and any(point.values[x] != found[0][1].values[x] for x in self.sizes()):

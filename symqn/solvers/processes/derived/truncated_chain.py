@@ -305,7 +305,7 @@ def in_light_traffic(cells: Cells, point: Point) -> Point:
         return sum(max(rough(at.of(flow)) - wanted, 0) for flow in flows)
 
     symbols = [x for x in point.values if x not in cells.assumptions.sizes()]
-    for _, x, factor in itertools.product(range(_MOST_HALVINGS), symbols, (fmpq(1, 2), 2)):
+    for _, x, factor in itertools.product(range(_MOST_HALVINGS), symbols, (fmpq(1, 2), fmpq(2))):
         other = point.copy({x: point.values[x] * factor})
         if excess(other) < excess(point) and cells.assumptions.holds_at(other):
             point = other
