@@ -182,7 +182,7 @@ def test_bad_input(arguments):
 
 def test_a_bare_number_is_a_test():
     process = one_queue(when="n", rate=1)
-    assert same(qn.guess(process, "n", "a").formula, "a/(1 - a)")
+    assert str(qn.guess(process, "n", "a").formula) == "a/(1 - a)"
     events = {**process.events, "arrive": process.events["arrive"].replace(when="n - 50")}
     stopped = process.replace(events=events)
     assert qn.solve(stopped.subs(a=1)).mean("n") == 25
