@@ -180,9 +180,11 @@ class Process(Description):
 
     def measure(self, given: object) -> Formula:
         """A measure's name, or a formula such as a measure is, with other measures written out."""
-        measures = self.measures or {}
+        measures, rates = self.measures or {}, {f"rate({name})": name for name in self.events}
         if isinstance(given, str) and given in measures:
             formula = measures[given]
+        elif isinstance(given, str) and given in rates:  # an event's name may be any text
+            formula = Formula("rate", (named(rates[given]),))
         else:
             formula = self._checked_measure(to_formula(given, "measure", measure=True), measures)
 

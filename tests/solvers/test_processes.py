@@ -301,3 +301,14 @@ def test_the_table_and_copies():
     assert "loss_&" not in sol._repr_latex_()
     chain = pickle.loads(pickle.dumps(qn.markov_chain(queue())))
     assert chain.subs({"lambda": 1, "mu": 3}).stationary[(5,)] == Fraction(2, 3**6)
+
+
+@pytest.mark.parametrize("top", ["", "3"])
+def test_an_event_may_have_any_text_for_its_name(top):
+    events = {
+        "a job comes": qn.Event({"n": f"min(n + 1, {top})" if top else "n + 1"}, rate=2),
+        "it's all over": qn.Event({"n": 0}, rate=1),
+    }
+    process = qn.Process({"n": f"0..{top}"}, events)
+    assert qn.solve(process)["rate(a job comes)"] == 2
+    assert "a job comes" in str(qn.explain(process))
