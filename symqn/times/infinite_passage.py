@@ -8,21 +8,20 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 from flint import arb
 
-from symqn.algebra.arithmetic import ONE, ZERO, Value, as_fraction_if_rational, symbols_of, to_sympy
-from symqn.algebra.balls import Balls
-from symqn.algebra.certainty import LEAST_GUARD_BITS
+from symqn.algebra.arithmetic import ONE, ZERO, Value, symbols_of, to_sympy
+from symqn.algebra.balls import Balls, precision
+from symqn.algebra.certainty import LEAST_GUARD_BITS, bits_of
 from symqn.algebra.exact import exact_domain, lowest_terms
-from symqn.algebra.values import is_negative
 from symqn.chains.infinite.qbd import NoRateMatrix
 from symqn.chains.infinite.regeneration import Passage
 from symqn.errors import ModelError, NeedsDigits
 from symqn.runtime.memo import memo
 from symqn.times.distribution import TimeDistribution, infinity
-from symqn.times.phase_type import from_absorbing_chain
+from symqn.times.phase_type import fewest_steps, from_absorbing_chain
 
 
 class InfinitePassageTime(TimeDistribution):
@@ -151,13 +150,11 @@ class InfinitePassageTime(TimeDistribution):
         return finite._pdf_ball(t) + error * fastest
 
     def _quantile(self, p: Value) -> Value | None:
-        """A number of steps is that of a finite chain that is exact for long enough."""
         if not self._places.discrete:
             return None
         self._need_numbers("this quantile", p)
         if p == 1:
             return infinity()
-        steps = ONE
-        while is_negative(as_fraction_if_rational(1 - p - cast(Value, self._sf(steps)))):
-            steps *= 2
-        return self._exact_at(steps)._quantile(p)
+        # The missing levels cost an absolute error, which must stay far below a small tail.
+        with precision(bits_of(None) + int(1 / (1 - p)).bit_length()):
+            return fewest_steps(self, p)

@@ -369,18 +369,7 @@ class DiscretePhaseTypeTime(PhaseTypeTime):
                 return infinity()
         elif left < 0:
             return infinity()
-
-        def enough(steps: int) -> bool:
-            gap = self._sf_ball(Fraction(steps)) - Balls().convert(1 - p)
-            return bool(gap < 0 or (not gap > 0 and self._left_after(steps) <= 1 - p))
-
-        low, high = -1, 0
-        while not enough(high):
-            low, high = high, 2 * high + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if enough(middle) else (middle, high)
-        return Fraction(high)
+        return fewest_steps(self, p)
 
     def _discount(self, s: Value) -> Value:
         """A step is discounted by exp(-s), which is 1 / (1 + discount)."""
@@ -393,3 +382,22 @@ class DiscretePhaseTypeTime(PhaseTypeTime):
         factors = [math.comb(k, j) * (-1) ** (k - j + 1) for j in range(k)]
         columns = zip(*self._moments[:k], strict=True)
         return [sum(f * x for f, x in zip(factors, column, strict=True)) for column in columns]
+
+
+def fewest_steps(time: TimeDistribution, p: Value) -> Fraction:
+    """The least number of steps n with P(T <= n) >= p, of which there must be one.
+
+    Balls decide all but a near tie, since exact fractions grow with every step.
+    """
+
+    def enough(steps: Fraction) -> bool:
+        gap = time._sf_ball(steps) - Balls().convert(1 - p)
+        return bool(gap < 0 or (not gap > 0 and cast(Value, time._sf(steps)) <= 1 - p))
+
+    low, high = -1, 0
+    while not enough(Fraction(high)):
+        low, high = high, 2 * high + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(Fraction(middle)) else (middle, high)
+    return Fraction(high)

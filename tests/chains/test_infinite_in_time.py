@@ -182,6 +182,22 @@ def test_steps_are_exact():
     assert [law[n,] for n in range(6)] == [0, 0, 0.5, 0.25, 0.25, 0]
 
 
+@pytest.mark.slow
+def test_a_quantile_of_thousands_of_steps():
+    def chain(top):
+        events = {
+            "arrive": qn.Event({"n": "n + 1"}, rate="1/4", when=f"n < {top}" if top else "true"),
+            "serve": qn.Event({"n": "n - 1"}, rate="1/2", when="n > 0"),
+        }
+        return qn.markov_chain(qn.Process({"n": f"0..{top}"}, events, discrete=True), digits=9)
+
+    found = chain("").return_time((8,)).quantile("99/100")
+    assert found == chain(60).return_time((8,)).quantile("99/100") > 5000
+    nearly_all = 1 - F(1, 10**30)
+    found = chain("").passage_time((1,), [(0,)]).quantile(nearly_all)
+    assert found == chain(300).passage_time((1,), [(0,)]).quantile(nearly_all)
+
+
 def test_a_far_move_is_counted():
     chain = single_server(1, 2)
     assert chain.count((1500, 1499), until=[0], start=1) == F(1, 2**1499)
