@@ -133,6 +133,7 @@ def test_insensitivity_is_named_where_it_is_used():
 
     assert "insensitivity" in shared(service=qn.Deterministic(1))
     assert "insensitivity" not in shared(rate=1)
+    assert "insensitivity" not in qn.explain(qn.load("geometric")).text()
 
 
 def test_words_are_not_set_as_mathematics():

@@ -23,6 +23,7 @@ from symqn.solvers.mg1.pollaczek import PoissonQueue
 from symqn.solvers.one_class.formulas import FormulaAnalysis
 from symqn.solvers.one_class.levels import MixAnalysis, SemiclosedAnalysis
 from symqn.solvers.one_class.product_form import ClosedAnalysis
+from symqn.solvers.overtaking import runs_in_slots
 from symqn.solvers.registry import DERIVATION
 
 
@@ -58,7 +59,8 @@ def _steps(context: DerivationContext, asked: Sequence[Key]) -> Iterator[Block]:
         yield from middle(context)
         return
     yield from context.demands()
-    if middle is not chain_steps and any(s.service is not None for s in context.network.stations):
+    has_shapes = any(station.service is not None for station in context.network.stations)
+    if middle is not chain_steps and has_shapes and not runs_in_slots(context.loads):
         yield Paragraph(
             "Under processor sharing or preemptive LCFS, and at a delay, the numbers of jobs "
             "depend only on the mean of the service time. By this insensitivity (the BCMP "
