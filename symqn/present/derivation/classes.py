@@ -67,8 +67,8 @@ class ClassConstants:
         )
         if self.mixed and context.measures.method != "mva":
             text += (
-                " Open jobs slow the closed ones down: a single server's demands are divided by "
-                "1 - a. G here is the closed classes' alone, without the open classes' factor."
+                " Open jobs slow the closed ones down: at a single server of speed 1, demands are "
+                "divided by 1 - a. G is the closed classes' alone, without the open ones' factor."
             )
         yield Paragraph(text, [words(f"({names})")])
         yield from steps()
@@ -179,12 +179,19 @@ class ClassConstants:
 
     def _moments(self) -> Iterator[Block]:
         demand = letter("D", STATION, CLASS)
-        divided = ", divided by 1 - a" if self.mixed else ""
+        speed, factor = _ONE, None
+        if any(station.speeds is not None for station in self.context.stations):
+            speed = factor = letter("s", STATION)
+        if self.mixed:
+            factor = speed - letter("a", STATION)
+        divided, left = "", _SLOPE(_n)
+        if factor is not None:
+            divided = f", divided by its speed{' less its open load' if self.mixed else ''}"
+            left = factor * left
         yield Paragraph(
             f"Let G'[i] be G with one more copy of queue i{divided}. Buzen's step adds that copy, "
             "and the jobs of each class are either at a queue or in the think time and delays Z:"
         )
-        left = (_ONE - letter("a", STATION)) * _SLOPE(_n) if self.mixed else _SLOPE(_n)
         yield Equation([left, G(_n) + summation("c", demand * _SLOPE(_FEWER))])
         present = letter("Z", CLASS) * G(_FEWER) + summation("i", demand * _SLOPE(_FEWER))
         yield Equation([letter("n", CLASS) * G(_n), present])

@@ -461,6 +461,8 @@ class BirthDeath:
         if rates.top in (None, rates.sources):
             return
         top, loss = number(rates.top), self.measures.loss()
+        if loss == 0:
+            return
         if not rates.workload.is_bounded:
             yield Paragraph(f"{_PASTA} no room is")
             yield self._line(words("loss"), _P(top), result=loss)
