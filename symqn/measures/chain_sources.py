@@ -1,11 +1,11 @@
 """The four sources of a Markov chain: a network or the user's own rates, finite or infinite."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from symqn.algebra.certainty import checked_digits
-from symqn.algebra.domain import Rationals
+from symqn.algebra.domain import Domain, Element, Rationals
 from symqn.algebra.kinds import Given
 from symqn.chains.infinite.infinite_rules import InfiniteRule
 from symqn.chains.infinite.qbd import QuasiBirthDeath
@@ -19,6 +19,8 @@ from symqn.model.network import Network, checked_network, is_rational
 from symqn.runtime.budget import large_chains
 from symqn.solvers.markov.infinite_space import InfiniteSpace, is_infinite
 from symqn.solvers.markov.space import StateSpace
+from symqn.solvers.markov.tagged_job import check_slots
+from symqn.solvers.overtaking import runs_in_slots
 from symqn.solvers.traffic import Loads
 
 
@@ -41,6 +43,15 @@ def chain_of_infinite_rule(rule: InfiniteRule, digits: int | None) -> ChainView:
         return TableChain(explore(rule.start, rule.moves()), digits)
 
 
+def _why_no_slots(domain: Domain, rows: Iterable[Mapping[Any, Element]]) -> str | None:
+    """Rates that are too high to be probabilities a slot give a long run, and nothing in time."""
+    try:
+        check_slots(domain, rows)
+    except UndefinedError as refusal:
+        return str(refusal)
+    return None
+
+
 class NetworkChain(FiniteView):
     """A state has one entry for each of `places`: the stations, their copies, and thinking.
 
@@ -52,9 +63,11 @@ class NetworkChain(FiniteView):
     def __init__(self, network: Network, space: StateSpace, digits: int | None = None) -> None:
         self.network = network
         self.places = tuple(place.name for place in space.places)
-        super().__init__(
-            space, rational=is_rational(network), discrete=network.simultaneous, digits=digits
-        )
+        discrete = network.simultaneous
+        if runs_in_slots(space.layout.loads) and not discrete:
+            self._timeless = _why_no_slots(space.domain, space.numbered.table.rows())
+            discrete = self._timeless is None
+        super().__init__(space, rational=is_rational(network), discrete=discrete, digits=digits)
 
     def replaced(self, values: Mapping[Any, Given], digits: int | None) -> ChainView:
         return chain_of_network(self.network.subs(values), digits)
@@ -101,6 +114,9 @@ class InfiniteNetworkChain(InfiniteView):
         super().__init__(
             space.chain, rational=is_rational(network), digits=digits, shown=space.shown
         )
+        if runs_in_slots(space.layout.loads):
+            self._timeless = _why_no_slots(space.domain, space.levels.rows.values())
+            self.discrete = self._timeless is None
 
     def _level_of(self, state: State) -> int:
         return self._space.shown_level(state)

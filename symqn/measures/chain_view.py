@@ -24,7 +24,7 @@ from symqn.algebra.text import brief
 from symqn.algebra.values import probability, to_value
 from symqn.chains.labels import state_label
 from symqn.chains.rules import State, checked_state, read_naming, start_shares
-from symqn.errors import ModelError
+from symqn.errors import ModelError, UndefinedError
 
 
 class ChainView(ABC):
@@ -37,6 +37,8 @@ class ChainView(ABC):
 
     states: list[State]
     places: tuple[str, ...] = ()
+    _timeless: str | None = None
+    """Why the chain has a long run only, if that is so."""
 
     def __init__(
         self,
@@ -95,6 +97,10 @@ class ChainView(ABC):
         if any(hasattr(x, "free_symbols") and x.free_symbols for x in found):
             return cast(list[Result], list(map(to_sympy, found)))
         return [x if hasattr(x, "context") else self._finish(x) for x in found]  # an mpf stays
+
+    def _check_time(self) -> None:
+        if self._timeless is not None:
+            raise UndefinedError(self._timeless)
 
     def _check_numbers(self) -> None:
         if self.digits is not None and self.symbols:

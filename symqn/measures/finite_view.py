@@ -145,6 +145,7 @@ class FiniteView(ChainView):
         return {self._number(state): p for state, p in self._shares(start).items()}
 
     def _started(self, start: State) -> tuple[Domain, dict[int, Element], Rows]:
+        self._check_time()
         return started(self._chain, self._start(start))
 
     def _own_start(self, members: list[int]) -> Start:

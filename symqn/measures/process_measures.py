@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 from flint import arb
 
 from symqn.algebra.arithmetic import Value, as_fraction_if_rational, symbols_of, to_sympy
-from symqn.algebra.certainty import DEFAULT_DIGITS, TooWide, cancels, certain, checked_digits
+from symqn.algebra.certainty import TooWide, cancels, certain, checked_digits
 from symqn.algebra.exact import lowest_terms, natural_signs
 from symqn.algebra.formula_parser import to_formula
 from symqn.algebra.kinds import Expression, Given, Result
@@ -162,7 +162,7 @@ class ProcessMeasures:
         """The time from the start until a test first holds; in discrete time, the steps."""
         question = self._formula(target), self._first_state(start)
         with self._limited():
-            time = self._solvers.ask(lambda analysis: analysis.passage_time(*question))
+            time = self._solvers.ask(lambda own: own.passage_time(*question), in_time=True)
         if isinstance(time, DerivedTime | InfinitePassageTime):
             time._origin = partial(self._passage_with, *question, time.symbols)
         return time
@@ -269,12 +269,8 @@ class ProcessMeasures:
         return self._long_run(Formula(question, (formula,)))
 
     def _in_time(self, question: Callable[[ProcessAnalysis], Result]) -> Result:
-        """The answer, with 15 digits if it has no closed form."""
         with self._limited():
-            try:
-                return self._solvers.ask(question)
-            except NeedsDigits:
-                return ProcessSolvers(self.process, DEFAULT_DIGITS).ask(question)
+            return self._solvers.ask(question, in_time=True)
 
     def _long_run(self, measure: Formula) -> Result:
         if measure not in self._known:

@@ -26,6 +26,7 @@ from symqn.times.distribution import TimeDistribution, infinity
 def _before(
     chain: ChainView, start: State, targets: Sequence[object], *, leaving: bool = False
 ) -> FiniteView | InfiniteQuestions:
+    chain._check_time()
     if isinstance(chain, InfiniteView):
         return chain._before(start, targets, leaving=leaving) or InfiniteQuestions(chain, start)
     return cast(FiniteView, chain)

@@ -38,7 +38,7 @@ class DerivedTime(TimeDistribution):
         raise UndefinedError(
             "only the moments and the transform of this time can be derived; for its "
             "distribution, give each variable an upper end. Where only one has none, and its "
-            "levels repeat, it is enough to solve in numbers with digits="
+            "levels repeat, it is enough to give the symbols numbers"
         )
 
     def _moment(self, k: int) -> Value | None:

@@ -210,3 +210,25 @@ def test_a_time_gets_digits_where_the_rate_matrix_is_not_rational():
     }
     arrivals = qn.solve(qn.Process({"n": "0.."}, events)).count("arrive", until=1)
     assert close(arrivals, 0.75 + mpmath.exp(-4) / 4)
+
+
+def test_a_passage_has_exact_steps_without_a_rational_rate_matrix():
+    events = {
+        "up": qn.Event({"n": "n + 1"}, rate="1/2"),
+        "down": qn.Event({"n": "max(n - 2, 0)"}, rate="1/2"),
+    }
+    solved = qn.solve(qn.Process({"n": "0.."}, events, discrete=True))
+    assert solved.passage_time("n == 2").cdf(3) == F(3, 8)
+    assert solved.passage_time("n == 0", start={"n": 3}).cdf(3) == F(1, 2)
+
+
+def test_a_network_with_geometric_service_counts_slots():
+    queue = qn.Queue("a", service=qn.Geometric("1/2"))
+    chain = qn.markov_chain(qn.Network([queue], qn.Open("1/4")))
+    assert chain.passage_time((0,), [(2,)]).variance() == 208
+    cycle = qn.markov_chain(qn.load("geometric"))
+    assert cycle.transient(1, (2, 0)) == {(0, 2): 0, (1, 1): F(1, 2), (2, 0): F(1, 2)}
+    crowded = qn.markov_chain(qn.Network([queue.replace(capacity=2)], qn.Open("3/4")))
+    assert crowded.stationary[0,] == F(4, 19)
+    with pytest.raises(qn.UndefinedError, match="add up to 1.25"):
+        crowded.transient(1, (0,))

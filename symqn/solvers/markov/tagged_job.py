@@ -7,7 +7,7 @@ number of slots, and the rates are probabilities a slot.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 from symqn.algebra.arithmetic import as_fraction_if_rational
@@ -74,7 +74,8 @@ def follow(
     starts = [chain.starts(weights, total * rate) for weights, total in space.distributions]
     rows, clocks = chain.rows(), chain.clocks
     if slots := runs_in_slots(space.layout.loads):
-        _check_slots(domain, [*space.rates, *rows], clocks)
+        check_slots(domain, [*space.rates, *rows])
+        _check_clocks(domain, clocks)
 
     blocks = lumped(rows, [_OVER, _NEVER, *map(repr, clocks[2:])])
     one_of = dict(sorted({block: state for state, block in enumerate(blocks)}.items()))
@@ -113,16 +114,20 @@ def _check(space: StateSpace, passage: Passage) -> None:
         require("seconds", positions * outcomes * busy * 1e-5, "following one job", _ADVICE)
 
 
-def _check_slots(domain: Domain, rows: list[Row], clocks: list[Element]) -> None:
-    """Refuse rates that are no probabilities a slot, and a clock that counts parts of a slot."""
+def check_slots(domain: Domain, rows: Iterable[Mapping[Any, Element]]) -> None:
+    """Refuse rates that are no probabilities a slot."""
     totals = {repr(x): x for row in rows for x in [sum(row.values(), domain.zero)]}
     for total in (as_fraction_if_rational(domain.export(x)) for x in totals.values()):
         if is_negative(as_fraction_if_rational(1 - total)):
             raise UndefinedError(
-                "the distribution of a time in slots is not known: at most one event happens in a "
+                "what happens slot by slot is not known: at most one event happens in a "
                 f"slot, but in one state their probabilities add up to {brief(total)}; "
-                "use shorter slots, set simultaneous, or ask for the mean"
+                "use shorter slots, set simultaneous, or ask for a long-run mean"
             )
+
+
+def _check_clocks(domain: Domain, clocks: list[Element]) -> None:
+    """Refuse a clock that counts parts of a slot."""
     if any(not domain.is_zero(clock) and clock != domain.one for clock in clocks):
         raise UndefinedError(
             "jobs that share a server wait for a part of each slot, so their wait is no number of "

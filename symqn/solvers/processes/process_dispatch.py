@@ -12,7 +12,7 @@ from symqn.solvers import registry
 from symqn.solvers.processes.clocked_process import ClockedProcess
 from symqn.solvers.processes.finite_process import FiniteProcess
 from symqn.solvers.processes.process_analysis import ProcessAnalysis
-from symqn.solvers.processes.unbounded_process import by_levels
+from symqn.solvers.processes.unbounded_process import NoExactLongRun, by_levels
 from symqn.solvers.registry import Entry
 
 T = TypeVar("T")
@@ -44,10 +44,12 @@ class ProcessSolvers:
         self._process, self._digits = process, digits
         self._tried: dict[Entry, ProcessAnalysis | SymqnError] = {}
 
-    def ask(self, question: Callable[[ProcessAnalysis], T]) -> T:
+    def ask(self, question: Callable[[ProcessAnalysis], T], *, in_time: bool = False) -> T:
         """The first answer to a question. Without one, the error gives every solver's reason."""
         refusals: list[SymqnError] = []
         for analysis in self._analyses():
+            if in_time and isinstance(analysis, NoExactLongRun):
+                analysis = analysis.analysis
             if isinstance(analysis, SymqnError):
                 refusals.append(analysis)
                 continue
@@ -58,8 +60,9 @@ class ProcessSolvers:
                     raise
                 refusals.append(refusal)
         for error in refusals:
-            if isinstance(error, NeedsDigits | LimitError):
-                raise type(error)(*error.args)
+            for kind in (NeedsDigits, LimitError):
+                if isinstance(error, kind):
+                    raise kind(*error.args)
         reasons = dict.fromkeys(str(error) for error in refusals if error.args)
         if reasons:
             raise UndefinedError("; and ".join(reasons))

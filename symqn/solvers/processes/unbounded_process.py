@@ -13,7 +13,7 @@ from symqn.chains.infinite.level_sums import LevelFunction, LevelTable, ProvenTa
 from symqn.chains.infinite.qbd import NoRateMatrix, QuasiBirthDeath
 from symqn.chains.infinite.regeneration import Passage
 from symqn.chains.infinite.truncation import Place, Places
-from symqn.errors import Declined, ModelError, NeedsDigits, UndefinedError
+from symqn.errors import Declined, NeedsDigits, UndefinedError
 from symqn.model.process import Process
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
@@ -45,8 +45,28 @@ def qbd_of(levels: ProcessLevels) -> QuasiBirthDeath:
     return QuasiBirthDeath(levels, domain, cache(domain.convert), what, advice)
 
 
-def by_levels(process: Process, digits: int | None) -> "UnboundedProcess | FiniteProcess":
+class NoExactLongRun(NeedsDigits):
+    """The long run needs digits, but the `analysis` still answers questions of time."""
+
+    analysis: ProcessAnalysis
+
+
+def by_levels(process: Process, digits: int | None) -> ProcessAnalysis:
     """The analysis of a process with one unbounded variable, which its events may yet bound."""
+    analysis = _analysis(process, digits)
+    try:
+        if digits is None and isinstance(analysis, UnboundedProcess):
+            analysis.qbd.solution(digits=False)
+    except NoRateMatrix as error:
+        raise Declined(*error.args) from None
+    except NeedsDigits as error:
+        refusal = NoExactLongRun(*error.args)
+        refusal.analysis = analysis
+        raise refusal from None
+    return analysis
+
+
+def _analysis(process: Process, digits: int | None) -> "UnboundedProcess | FiniteProcess":
     if all(high is not None for _, high in process.bounds.values()):
         raise Declined()
     phased = with_phases(process)
@@ -70,13 +90,6 @@ class UnboundedProcess(ProcessAnalysis):
         self.phased, self.levels, self.qbd = phased, levels, qbd_of(levels)
         self.conditions = self.qbd.conditions
         self.idle_events = idle_events(process, levels.transitions)
-        try:
-            if digits is None:
-                self.qbd.solution(digits=False)
-        except (NeedsDigits, UndefinedError):
-            raise
-        except ModelError as error:  # its rate matrix is not rational in the symbols
-            raise Declined(*error.args) from None
 
     @memo
     def _widened(self, width: int) -> tuple[ProcessLevels, QuasiBirthDeath]:
@@ -192,7 +205,7 @@ class UnboundedProcess(ProcessAnalysis):
             return self
         if not all(map(_is_whole, start.values())):
             raise Declined()
-        return by_levels(self.process.replace(start=start), self.digits)
+        return _analysis(self.process.replace(start=start), self.digits)
 
     def _placed(self, *formulas: Formula) -> tuple[Places, dict[Place, Value], list[LevelFunction]]:
         """A chain in whose levels all the formulas settle, its start, and those functions."""
