@@ -38,6 +38,7 @@ from symqn.runtime import budget
 from symqn.runtime.names import unknown
 from symqn.runtime.parallel import run_all
 from symqn.runtime.progress import track
+from symqn.solvers.dispatch import DERIVED
 from symqn.solvers.registry import METHODS
 from symqn.solvers.traffic import Loads
 from symqn.studies.smaller_populations import Jobs, SmallerPopulations
@@ -79,7 +80,7 @@ class Plan(NamedTuple):
 
 def plan_for(network: Model, measures: Any, method: str, digits: int | None) -> Plan:
     """`measures` are names, or tuples of a name and its arguments. None picks the usual ones."""
-    if method not in METHODS:
+    if method not in (*METHODS, DERIVED):
         raise unknown("method", method, METHODS)
     names: set[str] = set()
     if isinstance(network, Process):

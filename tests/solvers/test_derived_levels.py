@@ -68,6 +68,8 @@ def test_subs_and_sweeps_keep_a_square_root():
     assert float(solution.queue_length()) == pytest.approx(float(digits), rel=1e-14)
     table = qn.sweep(network, {"lambda": [1, 2]}, mu=[2], measures="queue_length")
     assert table[table.measures[0]] == [solution.queue_length(), None]
+    asked = qn.sweep(network, {"lambda": [1]}, mu=[2], measures="queue_length", method="derived")
+    assert asked[asked.measures[0]] == [solution.queue_length()]
     with pytest.raises(NeedsDigits):
         qn.solve(network.subs(point))
     with pytest.raises(NeedsDigits):

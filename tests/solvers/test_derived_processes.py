@@ -511,7 +511,7 @@ def test_linear_rates_give_the_top_of_a_range_and_extinction():
 @slow
 def test_subs_keeps_the_formula_of_a_range_too_long_for_a_chain():
     solution = qn.solve(bounded())
-    for size, method in ((10, "markov"), (10**7, "derived")):
+    for size, method in ((10, "markov"), (10**7, "derived"), (10**30, "derived")):
         even = solution.subs(l=1, m=1, K=size)
         assert (even.method, even.mean("n")) == (method, size // 2)
     with pytest.raises(qn.LimitError, match="states"):

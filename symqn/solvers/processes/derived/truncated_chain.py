@@ -92,7 +92,10 @@ class TruncatedChain:
             }
             for cell in cells.moves
         ]
-        self.size = sum(math.prod(map(len, box.values())) for box in self._boxes)
+        # len() overflows for a range of more than 2^63 values.
+        self.size = sum(
+            math.prod(max(x.stop - x.start, 0) for x in box.values()) for box in self._boxes
+        )
         self._occupations: list[Array] = []
 
     def _list_states(self) -> None:
