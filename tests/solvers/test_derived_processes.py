@@ -479,6 +479,9 @@ def test_a_gate_that_two_queues_share_has_a_weight_for_each():
     assert agrees_with_chain(process, "mean(a + g)", point, dict.fromkeys("abg", 7), 1e-6)
     with pytest.raises(UnstableError):
         qn.solve(process.subs(point | {"m": 2, "k": 3}))
+    # An arrival rate equals that of switching. The server is busy for la/m + lb/k of the time.
+    heavy = process.subs(la=1, lb=1, m=4, k=5, r=1)
+    assert qn.solve(heavy).probability("g > 0") * 20 == 9
 
 
 @slow

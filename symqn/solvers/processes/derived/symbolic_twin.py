@@ -35,7 +35,7 @@ class SymbolicTwin:
         old, state = self._cells, {}
         for name, ends in old.process.state.items():
             state[name] = Range(self.formula(ends.low), ends.high and self.formula(ends.high))
-        events = {name: self._event(event) for name, event in old.process.events.items()}
+        events = {name: self._event(name, event) for name, event in old.process.events.items()}
         start = {x: self.formula(to_formula(n, x)) for x, n in zip(state, old.start, strict=True)}
         return Cells(
             Process(state, events, start=start, discrete=old.process.discrete),
@@ -54,18 +54,25 @@ class SymbolicTwin:
             plain = _PLAIN_POSITION
         return combined(formula.op, *(self.formula(part, plain) for part in formula.args))
 
-    def _symbol(self, number: Fraction) -> Formula:
+    def _symbol(self, number: Fraction, role: str = "number") -> Formula:
         """Larger whole numbers get later names, since sizes are ranked by their names."""
         if number < 0:
-            return combined("neg", self._symbol(-number))
-        name = f"number_{number.numerator:040x}_{number.denominator:x}"
+            return combined("neg", self._symbol(-number, role))
+        name = f"{role}_{number.numerator:040x}_{number.denominator:x}"
         symbol = fresh_symbol(name, self._cells.process.symbols)
         self.values[symbol] = fmpq(number.numerator, number.denominator)
         return named(symbol.name)
 
-    def _rate(self, rate: Formula) -> Formula:
-        """With several unbounded variables, only light traffic has a chain that is small enough."""
-        if rate.op == "number" and rate.number and len(self._cells.unbounded) > 1:
+    def _rate(self, name: str, rate: Formula) -> Formula:
+        """With several unbounded variables, only light traffic has a chain that is small enough.
+
+        So an arrival rate shares no symbol with another event's rate that happens to equal it.
+        """
+        cells = self._cells
+        if rate.op == "number" and rate.number and len(cells.unbounded) > 1:
+            for cell, moves in cells.moves.items():
+                if any(move.event == name and cells.rise(cell, move) == 1 for move in moves):
+                    return self._symbol(rate.number, "arrival")
             return self._symbol(rate.number)
         return self.formula(rate, _PLAIN_RATE)
 
@@ -76,13 +83,13 @@ class SymbolicTwin:
         assert isinstance(law, Service)
         return General(self.formula(to_formula(law.mean, "a mean"), _PLAIN_RATE).at({}))
 
-    def _event(self, event: Event) -> Event:
-        timing: dict[str, Any] = {"rate": event.intensity and self._rate(event.intensity)}
+    def _event(self, name: str, event: Event) -> Event:
+        timing: dict[str, Any] = {"rate": event.intensity and self._rate(name, event.intensity)}
         if event.intensity is None:
             timing = {"time": self._law(event.time)}
         return Event(
-            {name: self.formula(value) for name, value in event.changes.items()},
+            {x: self.formula(value) for x, value in event.changes.items()},
             when=self.formula(event.guard),
-            draw={name: self._law(law) for name, law in (event.draw or {}).items()},
+            draw={x: self._law(law) for x, law in (event.draw or {}).items()},
             **timing,
         )
