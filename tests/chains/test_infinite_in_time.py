@@ -230,5 +230,5 @@ def test_a_network_with_geometric_service_counts_slots():
     assert cycle.transient(1, (2, 0)) == {(0, 2): 0, (1, 1): F(1, 2), (2, 0): F(1, 2)}
     crowded = qn.markov_chain(qn.Network([queue.replace(capacity=2)], qn.Open("3/4")))
     assert crowded.stationary[0,] == F(4, 19)
-    with pytest.raises(qn.UndefinedError, match="add up to 1.25"):
+    with pytest.raises(qn.UndefinedError, match=r"add up to 1\.25"):
         crowded.transient(1, (0,))
