@@ -25,6 +25,7 @@ from symqn.model.network import Network, classes_of, sole_workload, with_workloa
 from symqn.model.process import Process
 from symqn.model.workloads import Mix
 from symqn.runtime.budget import LIMITS, limits
+from symqn.solvers.dispatch import DERIVED
 from symqn.solvers.registry import METHODS
 
 Command = Callable[..., None]
@@ -32,10 +33,10 @@ _Result = TypeVar("_Result")
 
 method_option = click.option(
     "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
+    type=click.Choice((*METHODS, DERIVED), case_sensitive=False),
     default="auto",
     metavar="METHOD",
-    help=f"One of {', '.join(METHODS)}. All give the same results; auto picks the cheapest.",
+    help=f"One of {', '.join(METHODS)} or {DERIVED}. All agree; auto picks the cheapest.",
 )
 
 

@@ -44,7 +44,7 @@ def analyse(
 ) -> Analysis:
     """Solve a network in some arithmetic. The `earlier` analysis may lend its tables."""
     if method not in (*METHODS, DERIVED):
-        raise unknown("method", method, METHODS)
+        raise unknown("method", method, (*METHODS, DERIVED))
     way = "auto" if method == DERIVED else method
     request = Request(network, Loads(network), way, arithmetic, earlier)
     notes = (*reading_notes(network), *slot_notes(request.loads))

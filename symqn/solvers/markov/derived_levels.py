@@ -142,5 +142,5 @@ class DerivedLevels(InfiniteAnalysis):
     def solution(self) -> Element:  # type: ignore[override]
         raise UndefinedError(
             "this needs the rate matrix of the infinite chain, which has no rational formula; "
-            "give the symbols numbers, and ask for digits"
+            "solve the network in numbers, with digits="
         )

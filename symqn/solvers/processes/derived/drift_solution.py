@@ -117,9 +117,10 @@ class DriftSolution:
             return Declined("it could not be shown whether it is stable")
         where = " and ".join(map(str, assumptions.conditions()))
         return UnstableError(
-            f"the process is unstable{where and f' where {where}'}: {x} does not come back, since "
-            f"while it is large its mean drift is {-overload.speed}, and not negative; lower the "
-            f'load, or give {x} an upper end, as in "0..K", which also gives the time to reach K'
+            f"the process is unstable{where and f' where {where}'}: while {x} is large its mean "
+            f"drift is {-overload.speed}, and not negative, so its mean time to come back is "
+            f'infinite; lower the load, or give {x} an upper end, as in "0..K", which also gives '
+            "the time to reach K"
         )
 
     def _chain_enters(self, overload: Overloaded) -> bool:
