@@ -101,6 +101,8 @@ def evaluated(formula, solution, values):
     formula, unused = sympy.sympify(formula), {}
     if isinstance(formula, sympy.Piecewise):
         formula = formula.subs({x: point[x] for x in point if x.name in "KH"})
+        if formula is sympy.nan:  # none of its cases holds
+            return float("nan")
     for name, root in solution.roots.items():
         if formula.has(name):
             polynomial = sympy.Poly(root.polynomial.xreplace(point), name)
