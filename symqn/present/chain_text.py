@@ -27,11 +27,12 @@ def chain_text(chain: ChainView, most: int, time: Value | None = None, start: St
         title += f" ({', '.join(chain.places)})"
     elif chain.discrete:
         title += " in discrete time"
-    parts = [title]
+    parts, states = [title], chain.states
     if time is not None:
         law, header = transient(chain, time, start), f"probability at time {brief(time)}"
         if isinstance(chain, InfiniteView):
-            parts, more = [repr(chain)[1:-1]], f"{more}\n... and all the higher levels"
+            parts, states = [repr(chain)[1:-1]], chain.low_states()
+            more = "\n... and so on; --rows shows more"
     elif isinstance(chain, InfiniteView):
         law, header, base = chain.stationary, "probability", chain.repeats_from
         lines = [f"{exact_text(e.lhs)} = {exact_text(e.rhs)}" for e in chain.equations]
@@ -53,7 +54,7 @@ def chain_text(chain: ChainView, most: int, time: Value | None = None, start: St
         )
         parts.append(f"Global balance, flow out = flow in:\n{equations}{more}")
     digits = chain.digits or DEFAULT_DIGITS
-    rows = [[state_label(state), _shown(law[state], digits)] for state in chain.states[:most]]
+    rows = [[state_label(state), _shown(law[state], digits)] for state in states[:most]]
     return "\n\n".join([*parts, grid(rows, ["state", header]) + more])
 
 

@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 
 import symqn as qn
+from tests.support import cli
 
 Chain = qn.MarkovChain
 
@@ -232,3 +233,9 @@ def test_a_network_with_geometric_service_counts_slots():
     assert crowded.stationary[0,] == F(4, 19)
     with pytest.raises(qn.UndefinedError, match=r"add up to 1\.25"):
         crowded.transient(1, (0,))
+
+
+def test_the_command_line_lists_states_above_the_boundary():
+    settings = ["--set", "p=1/4,q=1/2", "--time", "2", "--start", "7", "--rows", "10"]
+    lines = cli("chain", "slotted-queue", *settings).output.splitlines()
+    assert lines[-2].split()[:2] == ["9", "1/64"]  # twice an arrival, and no departure
