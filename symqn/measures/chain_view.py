@@ -21,7 +21,7 @@ from symqn.algebra.exact import lowest_terms
 from symqn.algebra.kinds import Given, Result
 from symqn.algebra.symbols import in_own_symbols
 from symqn.algebra.text import brief
-from symqn.algebra.values import probability, to_value
+from symqn.algebra.values import nonnegative, probability, to_value
 from symqn.chains.labels import state_label
 from symqn.chains.rules import State, checked_state, read_naming, start_shares
 from symqn.errors import ModelError, UndefinedError
@@ -97,6 +97,9 @@ class ChainView(ABC):
         if any(hasattr(x, "free_symbols") and x.free_symbols for x in found):
             return cast(list[Result], list(map(to_sympy, found)))
         return [x if hasattr(x, "context") else self._finish(x) for x in found]  # an mpf stays
+
+    def _time(self, t: Given, name: str) -> Value:
+        return in_own_symbols(nonnegative(t, name), self.symbols)
 
     def _check_time(self) -> None:
         if self._timeless is not None:

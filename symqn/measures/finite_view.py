@@ -7,9 +7,7 @@ from typing import cast
 from symqn.algebra.arithmetic import Expr, Value, to_sympy
 from symqn.algebra.domain import Domain, Element
 from symqn.algebra.kinds import Given, Result
-from symqn.algebra.symbols import in_own_symbols
 from symqn.algebra.text import brief
-from symqn.algebra.values import nonnegative
 from symqn.chains.finite.finite_chain import FiniteChain
 from symqn.chains.finite.transient import Rows
 from symqn.chains.moves import StateValues
@@ -116,9 +114,6 @@ class FiniteView(ChainView):
 
     def _check_state(self, state: State) -> None:
         self._number(state)
-
-    def _time(self, t: Given, name: str) -> Value:
-        return in_own_symbols(nonnegative(t, name), self.symbols)
 
     def _target(self, target: object) -> list[bool]:
         inside = self._members(target)

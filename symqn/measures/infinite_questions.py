@@ -7,9 +7,6 @@ from typing import Any
 from symqn.algebra.arithmetic import ONE, ZERO, Value
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.kinds import Given, Result
-from symqn.algebra.symbols import in_own_symbols
-from symqn.algebra.values import nonnegative
-from symqn.chains.graph import closed_classes
 from symqn.chains.infinite.level_sums import LevelFunction, LevelTable
 from symqn.chains.infinite.regeneration import CycleGain, Passage
 from symqn.chains.infinite.truncation import Places
@@ -67,9 +64,8 @@ class InfiniteQuestions:
     def _absorbing(self) -> list[State]:
         """The states of the finite closed classes."""
         places, levels = self._places, self._view._levels
-        found, rows = places.low_rows(places.up_to(levels.base), levels.base, places.moves)
-        closed = [found[i] for members in closed_classes(rows) for i in members]
-        inner = [levels.layer(level)[phase] for level, phase in closed if level <= levels.base]
+        closed = places.closed_places(levels.base, places.moves)
+        inner = [levels.layer(level)[phase] for level, phase in closed]
         if not inner:
             raise ModelError(
                 "the infinite chain has no finite class of states that absorbs it; say until "
@@ -99,7 +95,7 @@ class InfiniteQuestions:
 
     def transient(self, t: Given) -> dict[State, Result]:
         view = self._view
-        time = in_own_symbols(nonnegative(t, "t"), view.symbols)
+        time = view._time(t, "t")
 
         def result(state: State) -> Result:
             if state not in view._numbers:
@@ -119,7 +115,7 @@ class InfiniteQuestions:
 
     def total_by(self, function: Callable[[State], Any], until: Given) -> Result:
         """The mean integral of a function up to a time."""
-        t = in_own_symbols(nonnegative(until, "until"), self._view.symbols)
+        t = self._view._time(until, "until")
         return self._in_time(self._settled(function), t, total=True)
 
     def total_before(self, function: Callable[[State], Any], target: object) -> Result:

@@ -10,13 +10,12 @@ from symqn.algebra.arithmetic import ZERO, Value, symbols_of
 from symqn.algebra.balls import Balls
 from symqn.algebra.certainty import LEAST_GUARD_BITS, certain
 from symqn.algebra.kinds import Result
-from symqn.algebra.text import brief
 from symqn.chains.infinite.level_sums import LevelFunction
 from symqn.chains.infinite.truncation import Place, Places
 from symqn.chains.moves import StateValues
 from symqn.chains.rules import RateTable
-from symqn.errors import Declined, ModelError
-from symqn.solvers.numbered_chain import NumberedChain
+from symqn.errors import Declined
+from symqn.solvers.numbered_chain import NumberedChain, require_whole_steps
 
 
 def mean_in_time(
@@ -37,8 +36,8 @@ def mean_in_time(
         values = (function.row(level)[phase] if level <= top else ZERO for level, phase in found)
         return NumberedChain(chain, first, discrete=places.discrete), StateValues.of(values)
 
-    if places.discrete and isinstance(t, Fraction) and t.denominator != 1:
-        raise ModelError(f"t = {brief(t)} counts steps, so it must be a whole number")
+    if places.discrete:
+        require_whole_steps(t)
     if t == 0 or (places.discrete and digits is None and isinstance(t, Fraction)):
         chain, values = finite(places.top_after(start, t))
         if total:

@@ -122,6 +122,13 @@ class NumberedChain:
         return from_absorbing_chain(domain, initial, outside, exits, digits, discrete=self.discrete)
 
 
+def require_whole_steps(t: Value) -> None:
+    """Refuse a time that is neither a whole number of steps nor a symbol."""
+    whole = isinstance(t, Fraction) and t.denominator == 1
+    if not (whole or symbols_of(t)):
+        raise ModelError(f"t = {brief(t)} counts steps, so it must be a whole number")
+
+
 def _has_one_sign(value: Value) -> bool:
     """Whether a value is known to be above 0 or below it, with its symbols positive."""
     return is_negative(value) or is_negative(-value)
@@ -141,9 +148,8 @@ class _InTime:
     ) -> None:
         self._chain, self._discrete = source.chain, source.discrete
         self._function, self._t, self._start, self._total = function, t, start, total
-        whole = isinstance(t, Fraction) and t.denominator == 1
-        if self._discrete and not (whole or symbols_of(t)):
-            raise ModelError(f"t = {brief(t)} counts steps, so it must be a whole number")
+        if self._discrete:
+            require_whole_steps(t)
         self._small, self._floats = cache(self._transient), cache(self._float_chain)
 
     def results(self, digits: int | None) -> list[Any]:

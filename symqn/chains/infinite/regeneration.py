@@ -18,7 +18,6 @@ from symqn.algebra.domain import Element
 from symqn.algebra.exact import exact_domain, lowest_terms, natural_signs
 from symqn.algebra.linear import solve_linear
 from symqn.algebra.matrices import Matrix, matrix, power_sum, sparse
-from symqn.chains.graph import closed_classes
 from symqn.chains.infinite.level_sums import LevelFunction, ProvenTable
 from symqn.chains.infinite.qbd import MatrixGeometric, QuasiBirthDeath
 from symqn.chains.infinite.repeating_levels import Levels
@@ -76,8 +75,9 @@ class Passage:
         if leaving:
             self.start = {Place(place.level, _LEAVING): ONE for place in start}
         self.top = max(places.levels.base, targets.level, *(place.level for place in start))
-        self._stuck: set[Place] = set()
-        self._stuck = self._never_left()
+        self._stuck: set[Place] = set()  # the closed classes outside the targets, which end it too
+        closed = places.closed_places(self.top, self.moves)
+        self._stuck = {place for place in closed if not self.end_at(place)}
 
     def discounted(self, discount: Value) -> "Passage":
         arguments = self.places, self._given, self.targets
@@ -102,12 +102,6 @@ class Passage:
         if self.places.discrete and (stay := lowest_terms(1 - sum(row.values(), ZERO))) != 0:
             row[first] = stay
         return row
-
-    def _never_left(self) -> set[Place]:
-        """The finite closed classes outside the targets."""
-        found, rows = self.places.low_rows(self.places.up_to(self.top), self.top, self.moves)
-        members = (found[i] for closed in closed_classes(rows) for i in closed)
-        return {place for place in members if place.level <= self.top and not self.end_at(place)}
 
     def _stage(self, place: Place) -> _Stage:
         if end := self.end_at(place):

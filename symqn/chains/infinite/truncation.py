@@ -21,6 +21,7 @@ from flint import arb, ctx
 from symqn.algebra.arithmetic import ZERO, Value, as_fraction_if_rational
 from symqn.algebra.balls import Balls
 from symqn.algebra.domain import Element
+from symqn.chains.graph import closed_classes
 from symqn.chains.infinite.level_sums import LevelFunction
 from symqn.chains.infinite.qbd import QuasiBirthDeath
 from symqn.chains.infinite.repeating_levels import State
@@ -126,6 +127,12 @@ class Places:
             row = moves(place) if place.level <= top else {}
             rows.append({numbers[after]: rate for after, rate in row.items()})
         return numbers.things, rows
+
+    def closed_places(self, top: int, moves: Callable[[Place], dict[Place, Value]]) -> list[Place]:
+        """The places of the closed classes that lie no higher than the top."""
+        found, rows = self.low_rows(self.up_to(top), top, moves)
+        closed = (found[i] for members in closed_classes(rows) for i in members)
+        return [place for place in closed if place.level <= top]
 
 
 def _poisson_tail(mean: arb, k: int, d: int) -> arb:

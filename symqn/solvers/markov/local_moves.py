@@ -37,7 +37,7 @@ def tabled_states(dynamics: Dynamics, expected: int) -> "TabledStates | None":
         or any(workload.has_levels for workload in dynamics.workloads.values())
         or layout.blocking
         or layout.arrivals
-        or len(layout.places) < _STATES_A_LOCAL_ONE
+        or len(layout.places) < _STATES_A_LOCAL_ONE  # one place has a local state for each state
     ):
         return None
     tables = []

@@ -68,9 +68,7 @@ class ListedStates(Reachable):
         return self._states
 
     def values(self, formula: Formula) -> StateValues:
-        values = Numbering()
-        kinds = [values[self.transitions.value(formula, state)] for state in self._states]
-        return StateValues(kinds, values.things)
+        return StateValues.of(self.transitions.value(formula, state) for state in self._states)
 
     def members(self, test: Formula) -> Sequence[bool]:
         return [self.transitions.value(test, state) != 0 for state in self._states]
