@@ -111,12 +111,17 @@ class InfiniteNetworkChain(InfiniteView):
     def __init__(self, network: Network, space: InfiniteSpace, digits: int | None) -> None:
         self.network, self._space = network, space
         self.places = tuple(place.name for place in space.places)
-        super().__init__(
-            space.chain, rational=is_rational(network), digits=digits, shown=space.shown
-        )
+        discrete = False
         if runs_in_slots(space.layout.loads):
             self._timeless = _why_no_slots(space.domain, space.levels.rows.values())
-            self.discrete = self._timeless is None
+            discrete = self._timeless is None
+        super().__init__(
+            space.chain,
+            rational=is_rational(network),
+            discrete=discrete,
+            digits=digits,
+            shown=space.shown,
+        )
 
     def _level_of(self, state: State) -> int:
         return self._space.shown_level(state)
@@ -133,8 +138,9 @@ class InfiniteRuleChain(InfiniteView):
 
     def __init__(self, rule: InfiniteRule, chain: QuasiBirthDeath, digits: int | None) -> None:
         self._rule = rule
-        super().__init__(chain, rational=isinstance(chain.domain, Rationals), digits=digits)
-        self.starts = (rule.start,)
+        super().__init__(
+            chain, rational=isinstance(chain.domain, Rationals), digits=digits, starts=(rule.start,)
+        )
 
     def replaced(self, values: Mapping[Any, Given], digits: int | None) -> ChainView:
         return chain_of_infinite_rule(self._rule.subs(values, self.symbols), digits)

@@ -46,12 +46,16 @@ class InfiniteView(ChainView):
         chain: QuasiBirthDeath,
         *,
         rational: bool,
+        discrete: bool = False,
         digits: int | None = None,
+        starts: tuple[State, ...] = (),
         shown: Callable[[State], State] = lambda state: state,
     ) -> None:
         self._qbd, self._levels, self._shown = chain, chain.levels, shown
         self.states = list(map(shown, chain.levels.boundary))
-        super().__init__(chain.domain, rational=rational, digits=digits)
+        super().__init__(
+            chain.domain, rational=rational, discrete=discrete, digits=digits, starts=starts
+        )
         self.repeats_from, self.conditions = chain.levels.base, chain.conditions
         self.drifts = chain.drifts
         self._notes: dict[str, str] = {}

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from symqn.algebra.arithmetic import Value
 from symqn.algebra.domain import Rationals
 from symqn.algebra.kinds import Given
 from symqn.chains.finite.finite_chain import ArrayChain
+from symqn.chains.rules import State
 from symqn.measures.chain_view import ChainView
 from symqn.measures.finite_view import FiniteView
 from symqn.measures.infinite_view import InfiniteView
@@ -24,7 +26,7 @@ def chain_of_process(process: Process, digits: int | None = None) -> ChainView:
     if not FINITE_PROCESS.takes(process):
         levels = levels_of(phased, process.first_state())
         if not levels.is_finite:
-            return InfiniteProcessChain(process, levels, digits)
+            return InfiniteProcessChain(process, phased, levels, digits)
     return ProcessChain(process, phased, digits)
 
 
@@ -50,15 +52,27 @@ class ProcessChain(_OfProcess, FiniteView):
             rational=isinstance(space.table.domain, Rationals),
             discrete=process.discrete,
             digits=digits,
-            starts=(starts,) if len(starts) > 1 else tuple(starts),
+            starts=_as_one_start(starts),
         )
 
 
 class InfiniteProcessChain(_OfProcess, InfiniteView):
-    def __init__(self, process: Process, levels: ProcessLevels, digits: int | None) -> None:
+    def __init__(
+        self, process: Process, phased: Phased, levels: ProcessLevels, digits: int | None
+    ) -> None:
         self.process, self.places = process, levels.transitions.variables
         chain = qbd_of(levels)
-        super().__init__(chain, rational=isinstance(chain.domain, Rationals), digits=digits)
-        self.discrete = process.discrete
-        starts = with_phases(process).starts(process.first_state())
-        self.starts = (starts,) if len(starts) > 1 else tuple(starts)
+        super().__init__(
+            chain,
+            rational=isinstance(chain.domain, Rationals),
+            discrete=process.discrete,
+            digits=digits,
+            starts=_as_one_start(phased.starts(process.first_state())),
+        )
+
+
+def _as_one_start(shares: dict[State, Value]) -> tuple[State, ...]:
+    """The start as a chain holds it: one state, or else a dict with each state's probability."""
+    if len(shares) > 1:
+        return (shares,)
+    return tuple(shares)
