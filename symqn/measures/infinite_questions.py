@@ -13,8 +13,9 @@ from symqn.chains.infinite.truncation import Places
 from symqn.chains.rules import State
 from symqn.errors import ModelError
 from symqn.measures.chain_view import target_number
+from symqn.measures.every_state import EveryState
 from symqn.measures.finite_view import FiniteView
-from symqn.measures.infinite_view import EveryState, InfiniteView
+from symqn.measures.infinite_view import InfiniteView
 from symqn.solvers.infinite_transient import mean_in_time
 from symqn.times.distribution import TimeDistribution
 from symqn.times.infinite_passage import InfinitePassageTime

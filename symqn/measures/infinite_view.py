@@ -1,7 +1,7 @@
 """An infinite chain as users read it: its boundary, one general level, and its long run."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -26,6 +26,7 @@ from symqn.chains.moves import MoveTable, Numbering
 from symqn.chains.rules import State
 from symqn.errors import ModelError, NeedsDigits, UndefinedError
 from symqn.measures.chain_view import ChainView, unknowns_of
+from symqn.measures.every_state import EveryState
 from symqn.measures.finite_view import FiniteView
 from symqn.runtime.budget import limit
 from symqn.runtime.names import counted
@@ -413,61 +414,6 @@ class _LowLevels(FiniteView):
 
     def replaced(self, values: Mapping[Any, Given], digits: int | None) -> ChainView:
         raise UndefinedError("a part of a chain takes no values; give them to the whole chain")
-
-
-class EveryState(dict[State, Result]):
-    """`[]`, `get` and `in` know every state. A listing stops above a `level`, and warns of that.
-
-    `origin` is a function that makes the same dict, with its arguments.
-    """
-
-    def __init__(
-        self,
-        low: Mapping[State, Result],
-        higher: Callable[[State], Result],
-        is_higher: Callable[[State], bool],
-        level: int,
-        origin: tuple[Callable[..., Any], tuple[Any, ...]],
-    ) -> None:
-        super().__init__(low)
-        self._origin = origin
-        self._higher, self._is_higher, self._level = higher, is_higher, level
-
-    def __missing__(self, state: State) -> Result:
-        return self._higher(state)
-
-    def __contains__(self, state: object) -> bool:
-        return super().__contains__(state) or self._is_higher(state)
-
-    def get(self, state: State, default: Any = None) -> Any:
-        return self[state] if state in self else default  # noqa: SIM401
-
-    def _listing(self) -> dict[State, Result]:
-        warnings.warn(
-            f"the chain has infinitely many states, and only those up to level {self._level} are "
-            "listed, so their sum lacks the others; use probability, expect or total for a sum, "
-            "and `states` for this list",
-            stacklevel=3,
-        )
-        return dict(super().items())
-
-    def __iter__(self) -> Iterator[State]:
-        return iter(self._listing())
-
-    def keys(self) -> Any:
-        return self._listing().keys()
-
-    def values(self) -> Any:
-        return self._listing().values()
-
-    def items(self) -> Any:
-        return self._listing().items()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._origin
-
-    def __repr__(self) -> str:
-        return super().__repr__()[:-1] + ", ...}"
 
 
 class _Stationary(EveryState):

@@ -16,14 +16,12 @@ from symqn.algebra.balls import Balls
 from symqn.algebra.certainty import TooWide, certain
 from symqn.algebra.domain import Element
 from symqn.algebra.exact import exact_domain, lowest_terms, natural_signs
-from symqn.algebra.linear import solve_linear
-from symqn.algebra.matrices import Matrix, matrix, power_sum, sparse
 from symqn.chains.infinite.level_sums import LevelFunction, ProvenTable
+from symqn.chains.infinite.passage_moments import moments_by_state
 from symqn.chains.infinite.qbd import MatrixGeometric, QuasiBirthDeath
 from symqn.chains.infinite.repeating_levels import Levels
 from symqn.chains.infinite.truncation import Place, Places
 from symqn.errors import UndefinedError
-from symqn.runtime.budget import require
 
 _RUNNING, _ENDED, _SINKING = range(3)
 _STUCK, _DISCOUNTED = -1, -2  # ends that are no targets
@@ -184,71 +182,19 @@ class Passage:
         return CycleGain(self, ProvenTable(self._cycle, value, 1, self.top))
 
     def moments(self, count: int, *, exact: bool) -> list[Any]:
-        """E[T^k]/k! for k = 1, ..., count, where every step takes an exponential time.
-
-        These are the coefficients of the mean integral of exp(zt) up to T, as a series in z. The
-        rate matrix is then a series too, which solves up + R (local + zD) + R² down = 0. Here D is
-        1 while the cycle runs, and 0 afterwards.
-        """
+        """E[T^k]/k! for k = 1, ..., count, where every step takes an exponential time."""
         found, _ = self._solution(exact=exact)
-        domain, levels = found.domain, self._cycle.levels
-        size, runs = len(levels.phases), [x.kind == _RUNNING for x in levels.boundary]
-        first = len(runs) - size
-        _, local, down = (
-            matrix(domain, [{j: found.adopt(x) for j, x in row.items()} for row in block], size)
-            for block in self._cycle.blocks
-        )
-        clock = [{i: domain.one} if runs[first + i] else {} for i in range(size)]
-        d, stay = matrix(domain, clock, size), (-(local + found.rate * down)).inv()
-        rates, sums = [found.rate], [found.powers_summed * d]
-        for k in range(1, count):
-            known = sum((rates[i] * rates[k - i] * down for i in range(1, k)), rates[-1] * d)
-            rates.append(power_sum(domain, found.rate, known * stay, down * stay))
-            earlier = sum((rates[i] * sums[k - i] for i in range(1, k)), rates[k] * sums[0])
-            sums.append(found.powers_summed * earlier)
-
-        solve = self._boundary_solver(found, found.rate * down)
-        columns: list[list[Element]] = []
-        for k in range(count):
-            before = columns[-1] if columns else [domain.one] * first + [domain.zero] * size
-            gains = [x if running else domain.zero for x, running in zip(before, runs, strict=True)]
-            above = [sum(row, domain.zero) for row in sums[k].tolist()]
-            for i in range(1, k + 1):
-                later = matrix(domain, [{0: x} for x in columns[k - i][first:]], 1)
-                more = (rates[i] * down * later).entries()
-                above = [x + y for x, y in zip(above, more, strict=True)]
-            gains[first:] = [x + y for x, y in zip(gains[first:], above, strict=True)]
-            columns.append(solve(gains))
+        domain, boundary = found.domain, self._cycle.levels.boundary
+        runs = [stage.kind == _RUNNING for stage in boundary]
+        columns = moments_by_state(self._cycle, found, runs, count)
         starts = [
-            (levels.boundary.index(self._stage(place)), found.adopt(self._cycle.convert(p)))
+            (boundary.index(self._stage(place)), found.adopt(self._cycle.convert(p)))
             for place, p in self.start.items()
         ]
         means = [sum((p * column[i] for i, p in starts), domain.zero) for column in columns]
         if exact:
             return [as_fraction_if_rational(domain.export(mean)) for mean in means]
         return means
-
-    def _boundary_solver(
-        self, found: MatrixGeometric, returns: Matrix
-    ) -> Callable[[list[Element]], list[Element]]:
-        """Gives the total of some gains from each low state, as the chain `returns` from above."""
-        domain, levels = found.domain, self._cycle.levels
-        number = {stage: i for i, stage in enumerate(levels.boundary)}
-        rows: list[dict[int, Element]] = []
-        for i, stage in enumerate(levels.boundary):
-            rates = {x: found.adopt(self._cycle.convert(r)) for x, r in levels.rows[stage].items()}
-            row = {number[x]: -rate for x, rate in rates.items() if x in number}
-            row[i] = sum(rates.values(), domain.zero)
-            rows.append(row if stage.kind == _RUNNING else {i: domain.one})
-        first = len(rows) - returns.nrows()
-        for i, row in enumerate(sparse(domain, returns), first):
-            for j, rate in row.items():
-                rows[i][first + j] = rows[i].get(first + j, domain.zero) - rate
-        if domain.exact:
-            return lambda gains: solve_linear(domain, rows, gains)
-        require("seconds", len(rows) ** 3 * 5e-8, "the moments of this time")
-        inverse = matrix(domain, rows, len(rows)).inv(nonstop=True)
-        return lambda gains: (inverse * matrix(domain, [{0: x} for x in gains], 1)).entries()
 
 
 class CycleGain(NamedTuple):
