@@ -18,7 +18,8 @@ from json import dumps
 from pathlib import PurePath
 from typing import Any
 
-from symqn.web.answering import MOST_BYTES, MOST_SECONDS, answer
+from symqn.web.answering import MOST_SECONDS, answer
+from symqn.web.request import MOST_BYTES
 from symqn.web.site import page_files
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}

@@ -12,9 +12,10 @@ from pathlib import Path
 
 import pytest
 
-from symqn.web.answering import MOST_BYTES, answer
+from symqn.web.answering import answer
 from symqn.web.gallery import gallery
 from symqn.web.markup import mathml
+from symqn.web.request import MOST_BYTES
 from symqn.web.site import page_files
 from tests.support import cli
 

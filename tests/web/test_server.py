@@ -12,7 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from symqn.web.answering import MOST_BYTES
+from symqn.web.request import MOST_BYTES
 from symqn.web.server import PageServer
 from tests.support import ROOT, cli
 from tests.support.web_server import SLOW_REQUEST, running
