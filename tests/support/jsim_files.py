@@ -179,6 +179,12 @@ def repair(**queue):
     return Sketch(a=("up", 2)).delay("up", 1, "q").queue("q", queue.pop("times", 2), "up", **queue)
 
 
+def preload(jobs):
+    """So many jobs of the class `a` start at the station `q`."""
+    inside = f'<classPopulation refClass="a" population="{jobs}"/>'
+    return f'<preload><stationPopulations stationName="q">{inside}</stationPopulations></preload>'
+
+
 def written(folder, sketch, name="model.jsimg"):
     """The path of a new file that holds a sketch or a text."""
     (folder / name).write_text(sketch if isinstance(sketch, str) else sketch.text(), "utf-8")
