@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 from symqn.errors import ModelError
@@ -21,6 +21,13 @@ def respelled(name: Any, known: Iterable[str]) -> Any:
         return name
     alike = {choice for choice in known if fold(choice) == fold(name)}
     return alike.pop() if len(alike) == 1 else name
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, with as many underscores added as make it differ from those that are taken."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def checked_name(name: object, what: str) -> str:

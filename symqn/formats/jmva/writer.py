@@ -13,6 +13,7 @@ from symqn.errors import ModelError
 from symqn.model.network import Network, closed_classes_of, is_rational
 from symqn.model.stations import Station
 from symqn.runtime.budget import require
+from symqn.runtime.names import unused_name
 from symqn.solvers.obstacles import can_fill, ends_with_its_speeds, mean_time, obstacles
 from symqn.solvers.registry import JMVA_FILE
 from symqn.solvers.traffic import Loads
@@ -198,7 +199,6 @@ class _Writer:
         return text.replace("e+", "E").replace("e", "E")
 
     def _fresh(self, name: str) -> str:
-        while name in self._taken:
-            name += "_"
+        name = unused_name(name, self._taken)
         self._taken.add(name)
         return name

@@ -26,6 +26,7 @@ from symqn.formats.prism.translation import (
 )
 from symqn.model.process_events import Event
 from symqn.runtime.budget import require
+from symqn.runtime.names import unused_name
 
 _TERMS_PER_MOVE = 50
 
@@ -112,7 +113,7 @@ def _moves_of(command: Node, module: Module, discrete: bool) -> Iterator[Move]:
         for weight, update in zip(weights, updates, strict=True):
             yield Move(*head, weight, update)
         return
-    drawn = unused(f"update_{module.name}", [*scope.types, *scope.bodies])
+    drawn = unused_name(f"update_{module.name}", [*scope.types, *scope.bodies])
     changes: dict[str, Term] = {}
     for number, update in reversed(list(enumerate(updates))):
         for name, value in update.items():
@@ -163,16 +164,10 @@ def events_of(moves: Sequence[Move]) -> dict[str, Event]:
         seen[move.title] += 1
         name = free_name(move.title)
         if counts[move.title] > 1:
-            name = unused(f"{move.title}_{seen[move.title]}", alone | events.keys())
+            name = unused_name(f"{move.title}_{seen[move.title]}", alone | events.keys())
         changes = {variable: term.text for variable, term in move.changes.items()}
         with located(f"line {move.node.meta.line}"):
             events[name] = Event(
                 changes, rate=move.rate.text, when=move.guard.text, draw=move.draws
             )
     return events
-
-
-def unused(name: str, taken: Collection[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name

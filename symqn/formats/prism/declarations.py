@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from symqn.errors import LimitError, ModelError
-from symqn.formats.prism.composition import Module, Move, composed, events_of, flow, unused
+from symqn.formats.prism.composition import Module, Move, composed, events_of, flow
 from symqn.formats.prism.grammar import Node, parse_prism, refusal
 from symqn.formats.prism.translation import (
     PRODUCT,
@@ -18,7 +18,7 @@ from symqn.formats.prism.translation import (
     sum_of,
 )
 from symqn.model.process import Process
-from symqn.runtime.names import unknown
+from symqn.runtime.names import unknown, unused_name
 
 
 def prism_process(text: str) -> Process:
@@ -115,7 +115,7 @@ class _File:
         moves, enabled = composed(list(self.modules.values()), discrete)
         counts = {}
         if discrete:
-            name = unused("enabled_moves", [*self.types, *self.bodies])
+            name = unused_name("enabled_moves", [*self.types, *self.bodies])
             counts[name] = enabled.text
             moves = [replace(move, rate=Term(f"1/{name}", "double", PRODUCT)) for move in moves]
         formulas, measures = self._formulas_and_measures(moves, counts)
@@ -150,7 +150,7 @@ class _File:
                 else:
                     text = sum_of(self._reward(part, moves) for part in parts).text
                 if name in declared or name in measures or formulas.get(name, text) != text:
-                    name = unused(f"{kind}_{name}", {*declared, *formulas})
+                    name = unused_name(f"{kind}_{name}", {*declared, *formulas})
                 formulas[name], measures[name] = text, f"{question}({name})"
         return formulas, measures
 
