@@ -1,11 +1,10 @@
 """Fixed service times to 15 guaranteed digits, in CPU time: the loss, the mean wait and P(wait)."""
 
-import time
 from functools import partial
 
 import symqn as qn
 from benchmarks.classes import YARDSTICK
-from benchmarks.harness import Case
+from benchmarks.harness import cpu_case
 
 
 def measures(notation, arrival_rate):
@@ -18,7 +17,6 @@ def measures(notation, arrival_rate):
     return run
 
 
-cpu_case = partial(Case, clock=time.process_time)
 CASES = [
     cpu_case("M/D/1/1000, load 0.8", partial(measures, "M/D/1/1000", "0.8"), (YARDSTICK,)),
     cpu_case("M/D/100, load 0.9", partial(measures, "M/D/100", 90), (YARDSTICK,)),

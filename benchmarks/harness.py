@@ -43,6 +43,11 @@ class Case(NamedTuple):
     clock: Callable[[], float] = time.perf_counter
 
 
+def cpu_case(name, work, baselines=()):
+    """A case that is timed in CPU seconds."""
+    return Case(name, work, baselines, time.process_time)
+
+
 def _best_of(work, clock):
     run = work()
     times, started = [], time.perf_counter()

@@ -1,11 +1,10 @@
 """Infinite queues to 15 guaranteed digits, in CPU time."""
 
-import time
 from fractions import Fraction
 from functools import partial
 
 import symqn as qn
-from benchmarks.harness import Absent, Baseline, Case
+from benchmarks.harness import Absent, Baseline, cpu_case
 
 HIGH, HIGHEST = Fraction(9, 10), Fraction(999_999, 1_000_000)
 SHARES, RATES = (Fraction(1, 5), Fraction(4, 5)), (Fraction(2, 5), Fraction(8, 5))  # mean 1
@@ -54,7 +53,6 @@ def products():
 
 
 M_H2_10, E3_E3_5 = partial(m_h2_10, HIGH), partial(e3_e3_5, HIGH)
-cpu_case = partial(Case, clock=time.process_time)
 CASES = [
     cpu_case("M/H2/10, load 0.9", M_H2_10, (Baseline("most-queue's floats", most_queue),)),
     cpu_case(

@@ -6,12 +6,11 @@ import resource
 import signal
 import statistics
 import tempfile
-import time
 from functools import cache, partial
 from pathlib import Path
 
 import symqn as qn
-from benchmarks.harness import Absent, Baseline, Case, Seconds, measure
+from benchmarks.harness import Absent, Baseline, Seconds, cpu_case, measure
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "prism"
 
@@ -133,9 +132,7 @@ def _holds(test, t, solution):
 def case(title, name, constants, digits, question, formula):
     peer = "Storm in floats" if digits else f"Storm's parametric mode, for at most {PATIENCE} s"
     baseline = Baseline(peer, partial(storm, name, constants, formula, digits is None))
-    return Case(
-        title, partial(ours, name, constants, digits, question), (baseline,), time.process_time
-    )
+    return cpu_case(title, partial(ours, name, constants, digits, question), (baseline,))
 
 
 LONG_RUN = [
