@@ -16,16 +16,8 @@ from symqn.measures.models import Model
 from symqn.model.network import Network, classes_of, station_named
 from symqn.model.process import Process
 from symqn.present.derivation.letters import lettered
-from symqn.present.derivation.notation import (
-    LONGEST_TO_WORK_WITH,
-    Block,
-    Heading,
-    Paragraph,
-    number,
-    sentence,
-    words,
-    worked,
-)
+from symqn.present.derivation.notation import Block, Heading, Paragraph, sentence, words
+from symqn.present.derivation.quantities import LONGEST_TO_WORK_WITH, number, worked
 from symqn.present.derivation.rendering import as_latex, as_markdown
 from symqn.present.derivation.statement import CONVENTIONS, in_words, question, statement, told
 from symqn.studies.points import Plan, Point, evaluate, model_at

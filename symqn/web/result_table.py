@@ -16,7 +16,7 @@ from symqn.measures.process_measures import ProcessMeasures
 from symqn.measures.solved import Solved
 from symqn.model.network import Network
 from symqn.present.cells import Cell, Sheet, cell
-from symqn.present.derivation.notation import short_form
+from symqn.present.derivation.quantities import short_form
 from symqn.present.process_text import process_headline
 from symqn.present.report import headline, station_label
 from symqn.present.textbook import is_textbook_queue, table_of

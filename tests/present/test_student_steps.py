@@ -5,8 +5,8 @@ import pytest
 
 import symqn as qn
 from symqn.algebra.parser import parse
-from symqn.present.derivation.fitting import in_one_style
-from symqn.present.derivation.notation import Equation, Paragraph, number, typed, words
+from symqn.present.derivation.notation import Equation, Paragraph, typed, words
+from symqn.present.derivation.quantities import in_one_style, number
 from symqn.present.derivation.rendering import as_markdown
 
 

@@ -22,16 +22,13 @@ from symqn.present.derivation.notation import (
     Paragraph,
     chance,
     given,
-    in_one_line,
     letter,
-    number,
     state_name,
     summation,
     terms,
-    times,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import in_one_line, number, times, worked
 from symqn.present.solution_text import cell_text
 
 

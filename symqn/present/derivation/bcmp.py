@@ -16,14 +16,13 @@ from symqn.present.derivation.notation import (
     Paragraph,
     factorial,
     letter,
-    number,
     own,
     provided,
     summation,
     terms,
     total,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 
 
 def product_form_steps(context: DerivationContext) -> Iterator[Block]:

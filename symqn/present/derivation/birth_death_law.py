@@ -19,17 +19,13 @@ from symqn.present.derivation.notation import (
     Paragraph,
     factorial,
     given,
-    in_one_line,
     letter,
-    number,
     provided,
-    short_form,
     summation,
     terms,
     total,
-    worked,
-    written,
 )
+from symqn.present.derivation.quantities import in_one_line, number, short_form, worked, written
 from symqn.present.derivation.rate_diagram import first_states, rates_between
 from symqn.solvers.birth_death.rates import Rates
 

@@ -27,12 +27,11 @@ from symqn.present.derivation.notation import (
     factorial,
     given,
     letter,
-    number,
     product,
     summation,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.terms import NeighbourConstants, Term, Vector
 from symqn.solvers.series import expansion

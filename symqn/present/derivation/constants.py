@@ -19,12 +19,11 @@ from symqn.present.derivation.notation import (
     Paragraph,
     abridged,
     letter,
-    number,
     summation,
     terms,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 from symqn.present.derivation.shortcuts import FIRST_STEPS, fraction_steps, recurrence_steps
 from symqn.solvers.one_class.tables import Convolution, Horner, MeanValues, Polya
 from symqn.solvers.series import THINKING

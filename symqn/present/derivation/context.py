@@ -23,15 +23,12 @@ from symqn.present.derivation.notation import (
     given,
     greek,
     letter,
-    number,
     remark,
     summation,
     terms,
-    times,
     words,
-    worked,
-    written,
 )
+from symqn.present.derivation.quantities import number, times, worked, written
 from symqn.present.derivation.statement import statement
 from symqn.present.report import headline
 from symqn.present.textbook import is_textbook_queue

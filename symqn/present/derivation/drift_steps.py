@@ -21,13 +21,13 @@ from symqn.present.derivation.notation import (
     abridged,
     given,
     letter,
-    number,
     own,
     remark,
     sentence,
     typed,
     words,
 )
+from symqn.present.derivation.quantities import number
 from symqn.solvers.processes.derived.derived_process import DerivedProcess
 from symqn.solvers.processes.derived.drift_equations import Row, Shape, Test, Unknown
 from symqn.solvers.processes.derived.drift_solution import DriftSolution

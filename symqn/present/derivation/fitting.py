@@ -7,18 +7,8 @@ from flint import arb
 from rich.cells import cell_len, chop_cells
 
 from symqn.algebra.numerals import decimal_text
-from symqn.present.derivation.notation import (
-    DOTS,
-    LONGEST_TO_WORK_WITH,
-    Block,
-    Equation,
-    Math,
-    Paragraph,
-    Table,
-    given,
-    has_fractions,
-    in_decimals,
-)
+from symqn.present.derivation.notation import DOTS, Block, Equation, Math, Paragraph, Table, given
+from symqn.present.derivation.quantities import in_decimals, in_one_style
 
 GAP = 2  # between columns
 
@@ -83,16 +73,6 @@ def _tidied(table: Table) -> Iterator[Block]:
         yield Paragraph(
             f"The formulas for {given(', '.join(names))} are too long for a table.", table.header
         )
-
-
-def in_one_style(cells: Sequence[Math]) -> Sequence[Math]:
-    """Numbers all as fractions, if one needs that and all are short, or else all as decimals."""
-    if not (has_fractions(cells) or any(cell.decimal for cell in cells)):
-        return cells
-    exact = [cell.in_fractions for cell in cells]
-    if any(x.rounded or (x.decimal and len(x.text) > LONGEST_TO_WORK_WITH) for x in exact):
-        return [in_decimals(cell.decimal) if cell.decimal else cell for cell in cells]
-    return exact
 
 
 def column_widths(table: Table) -> list[int]:

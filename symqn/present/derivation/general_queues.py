@@ -19,7 +19,6 @@ from symqn.present.derivation.notation import (
     factorial,
     given,
     letter,
-    number,
     own,
     product,
     provided,
@@ -27,8 +26,8 @@ from symqn.present.derivation.notation import (
     summation,
     terms,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 
 _ONE, _TWO, _I, _J = number(1), number(2), letter("i"), letter("j")
 _RHO, _SIGMA, _C, _MU, _REST = letter("ρ"), letter("σ"), letter("c"), letter("μ"), letter("W", 0)

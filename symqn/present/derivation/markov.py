@@ -5,17 +5,9 @@ from collections.abc import Iterator
 from symqn.measures.chain_sources import InfiniteNetworkChain, NetworkChain
 from symqn.present.derivation.balance_steps import balance_steps
 from symqn.present.derivation.context import DerivationContext
-from symqn.present.derivation.notation import (
-    Block,
-    Heading,
-    Paragraph,
-    given,
-    letter,
-    number,
-    words,
-    worked,
-)
+from symqn.present.derivation.notation import Block, Heading, Paragraph, given, letter, words
 from symqn.present.derivation.qbd_steps import qbd_steps
+from symqn.present.derivation.quantities import number, worked
 from symqn.solvers.markov.infinite_averages import InfiniteAnalysis
 from symqn.solvers.obstacles import mean_time
 

@@ -20,14 +20,12 @@ from symqn.present.derivation.notation import (
     Paragraph,
     X,
     letter,
-    number,
     sentence,
     summation,
     terms,
     words,
-    worked,
-    written,
 )
+from symqn.present.derivation.quantities import number, worked, written
 from symqn.present.derivation.shortcuts import GENERATING_FUNCTION, POLES
 from symqn.solvers.one_class.levels import SemiclosedAnalysis
 from symqn.studies.growth import Growth

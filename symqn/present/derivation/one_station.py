@@ -8,7 +8,6 @@ from symqn.algebra.arithmetic import Value
 from symqn.algebra.kinds import Result
 from symqn.present.derivation.birth_death_law import BirthDeathLaw, has_series
 from symqn.present.derivation.context import DerivationContext
-from symqn.present.derivation.fitting import in_one_style
 from symqn.present.derivation.notation import (
     MOST_TERMS,
     Block,
@@ -19,13 +18,11 @@ from symqn.present.derivation.notation import (
     abridged,
     given,
     letter,
-    number,
     summation,
     terms,
-    times,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import in_one_style, number, times, worked
 from symqn.present.derivation.rate_diagram import diagram_steps, rates_between
 
 _BIRTH, _DEATH, _P, _N, _K, _M, _R, _T = map(letter, "λμPnkmrT")

@@ -20,16 +20,14 @@ from symqn.present.derivation.notation import (
     Table,
     chance,
     letter,
-    number,
     provided,
     remark,
     sentence,
     terms,
-    times,
     typed,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, times, worked
 from symqn.present.process_diagram import draws, pace
 
 _MOST_STATES = 200  # past these, an average is not written out as a sum

@@ -15,11 +15,10 @@ from symqn.present.derivation.notation import (
     Paragraph,
     given,
     letter,
-    number,
     state_name,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 from symqn.runtime.names import counted
 
 _R = letter("R")

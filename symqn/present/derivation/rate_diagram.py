@@ -19,9 +19,9 @@ from symqn.present.derivation.notation import (
     given,
     greek,
     letter,
-    number,
     words,
 )
+from symqn.present.derivation.quantities import number
 from symqn.solvers.birth_death.rates import Rates, smaller
 
 _FIRST_STATES = 3  # that are drawn, and whose cuts are written out

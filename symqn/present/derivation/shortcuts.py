@@ -21,13 +21,12 @@ from symqn.present.derivation.notation import (
     Math,
     Paragraph,
     letter,
-    number,
     product,
     summation,
     terms,
     words,
-    worked,
 )
+from symqn.present.derivation.quantities import number, worked
 from symqn.studies.growth import Growth
 
 FIRST_STEPS = 4

@@ -8,19 +8,8 @@ from typing import Any
 
 from symqn.algebra.values import to_value
 from symqn.errors import ModelError
-from symqn.present.derivation.fitting import in_one_style
-from symqn.present.derivation.notation import (
-    Block,
-    Equation,
-    Math,
-    Table,
-    greek,
-    in_decimals,
-    number,
-    typed,
-    words,
-    worked,
-)
+from symqn.present.derivation.notation import Block, Equation, Math, Table, greek, typed, words
+from symqn.present.derivation.quantities import in_decimals, in_one_style, number, worked
 
 _LONGEST = 2000  # characters of a formula in a table
 

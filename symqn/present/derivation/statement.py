@@ -21,12 +21,12 @@ from symqn.present.derivation.notation import (
     Table,
     greek,
     has_fractions,
-    number,
     sentence,
     typed,
     words,
 )
 from symqn.present.derivation.process_steps import description
+from symqn.present.derivation.quantities import number
 from symqn.present.textbook import TITLES, is_textbook_queue
 
 Parts = list[str | Math]
