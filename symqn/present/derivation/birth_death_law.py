@@ -131,10 +131,10 @@ class BirthDeathLaw:
             yield to_sympy(weight).xreplace({k: n}), lead
 
     def normalization(self) -> Iterator[Block]:
-        rates, total, tail = self.rates, self.total, self.weights.tail
+        rates, name, tail = self.rates, self.total, self.weights.tail
         yield Heading("Normalization")
         yield Paragraph(
-            f"The probabilities sum to 1, so P(n) = w(n) / {total.text}, where {total.text} is the "
+            f"The probabilities sum to 1, so P(n) = w(n) / {name.text}, where {name.text} is the "
             "sum of all the weights."
         )
         states = self._states()
@@ -143,7 +143,7 @@ class BirthDeathLaw:
             yield Paragraph("They are the terms of the exponential series.")
             load = number(self.short(self.weight(1)))
             powers = (load ** number(n) / factorial(number(n)) for n in (2, 3))
-            filled = [sum([load, *powers, DOTS], _ONE)]
+            filled = [total([_ONE, load, *powers, DOTS])]
         elif self.is_series:
             yield from self._series_steps()
         elif self.ratio is not None:
@@ -163,16 +163,16 @@ class BirthDeathLaw:
         general = self._pieces
         if len(general) == 1 and (self._is_poisson or not self.is_series):
             chance = self.over_total(general[0][0] / to_sympy(self.whole))
-            yield worked(_P(_N), _W(_N) / total, result=chance)
+            yield worked(_P(_N), _W(_N) / name, result=chance)
         elif not states:
-            yield Equation([_P(rates.low), number(1) / total])
+            yield Equation([_P(rates.low), _ONE / name])
 
         by_name = bool(states and getattr(self.whole, "free_symbols", None))
         by_name = by_name and is_longer(to_sympy(self.short(self.whole)), _LONG_RESULT // 2)
 
         def row(n: int) -> list[Math]:
             weight = number(self.short(self.weight(n)))
-            chance = weight / total if by_name else number(self.short(self.chance(n)))
+            chance = weight / name if by_name else number(self.short(self.chance(n)))
             return [number(n), weight, chance]
 
         yield table([_N, _W(_N), _P(_N)], states, row)

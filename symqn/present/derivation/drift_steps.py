@@ -24,6 +24,7 @@ from symqn.present.derivation.notation import (
     own,
     remark,
     sentence,
+    total,
     typed,
     words,
 )
@@ -137,30 +138,9 @@ class _Writer:
             if pair is None:
                 yield Paragraph(f"... and so on, for {len(plain)} equations in all.")
                 continue
-            if isinstance(pair[0], Test):
-                states = typed(self._cells.describe(pair[0].region.spans) or "all states")
-                clock = self._cells.clocks[pair[0].region.cells[0]]
-                when = f", while {given(clock)} runs" if clock else ""
-                when += ", from the start over all time" if pair[0].order else ""
-                yield sentence(
-                    typed(f"{own('f')} = {self._shape(pair[0].shape)}"), " in ", states, f"{when}:"
-                )
-            elif isinstance(pair[0], Integrated):
-                states = typed(self._cells.describe(pair[0].region.spans) or "all states")
-                slope = number(pair[0].slope.xreplace({X: self._z}), 800)
-                power = typed(f"{own('z')}^{self._cells.levels[0]}")
-                yield sentence(
-                    "In ",
-                    states,
-                    ", the test functions ",
-                    power,
-                    " give the logarithm of the generating function the derivative ",
-                    slope,
-                    ". Its integral gives:",
-                )
-            else:
-                yield Paragraph("The probabilities sum to 1:")
-            yield self._equation(pair[1])
+            source, row = pair
+            yield self._origin(source)
+            yield self._equation(row)
         for source in dict.fromkeys(x for x, _ in rows if isinstance(x, AtRoots)):
             polynomial = self._solution.forms.polynomial(source.factor).xreplace({X: self._x})
             kernel = polynomial, source.variable, source.span[1] is None
@@ -172,6 +152,31 @@ class _Writer:
                 yield from self._kernel(source, polynomial)
             kernels.add(kernel)
             yield from (self._equation(row) for other, row in rows if other == source)
+
+    def _origin(self, source: Any) -> Paragraph:
+        """The words before an equation, which say where it comes from."""
+        if isinstance(source, Test):
+            states = typed(self._cells.describe(source.region.spans) or "all states")
+            clock = self._cells.clocks[source.region.cells[0]]
+            when = f", while {given(clock)} runs" if clock else ""
+            when += ", from the start over all time" if source.order else ""
+            return sentence(
+                typed(f"{own('f')} = {self._shape(source.shape)}"), " in ", states, f"{when}:"
+            )
+        if isinstance(source, Integrated):
+            states = typed(self._cells.describe(source.region.spans) or "all states")
+            slope = number(source.slope.xreplace({X: self._z}), 800)
+            power = typed(f"{own('z')}^{self._cells.levels[0]}")
+            return sentence(
+                "In ",
+                states,
+                ", the test functions ",
+                power,
+                " give the logarithm of the generating function the derivative ",
+                slope,
+                ". Its integral gives:",
+            )
+        return Paragraph("The probabilities sum to 1:")
 
     def _kernel(self, source: AtRoots, polynomial: Any) -> Iterator[Block]:
         factor, x = source.factor, given(str(source.variable))
@@ -242,4 +247,4 @@ class _Writer:
             sides[is_negative].append(term)
         if len(row) > _MOST_TERMS:
             sides[0].append(words(f"{len(row) - _MOST_TERMS} more terms"))
-        return Equation([sum(side[1:], side[0]) if side else number(0) for side in sides])
+        return Equation([total(side) for side in sides])
