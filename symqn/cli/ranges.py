@@ -59,12 +59,8 @@ def values_of(
         return [Fraction(n) for n in (*range(first, last, max((last - first) // steps, 1)), last)]
     if not rest and not steps and cast(Fraction, high - low) % 1:
         raise ModelError(f"{name} = {text!r} needs a step, as in {text}:0.1")
-    require(
-        "points",
-        (count := cast(Fraction, (high - low) / step) // 1 + 1),
-        f"the range of {name}",
-        exact=True,
-    )
+    count = cast(Fraction, (high - low) / step) // 1 + 1
+    require("points", count, f"the range of {name}", exact=True)
     return [low + i * step for i in range(count)]
 
 
