@@ -1,8 +1,8 @@
 """Formulas as LaTeX, or as a Python or C function that gives nine right digits or NAN.
 
 `writers` turns formulas into calls of the arithmetic in `runtime`, which carries an error bound
-through every step and is copied into the generated file. `recurrence` has the measures of a closed
-network in a form that does not cancel.
+through every step and is copied into the generated file. `subtraction_free` has the measures of a
+closed network in a form that does not cancel.
 """
 
 from collections.abc import Mapping, Sequence
