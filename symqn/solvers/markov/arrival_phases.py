@@ -1,16 +1,16 @@
 """The phase of arrivals that are not Poisson, as one more place of the chain."""
 
-from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from symqn.algebra.arithmetic import ZERO, Value
 from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exact import lowest_terms
-from symqn.model.disciplines import Job, Local, Shared
+from symqn.model.disciplines import Local, Shared
 from symqn.model.markov_arrivals import MarkovArrivals
 from symqn.model.service import Service, stage_count, stages_of
 from symqn.model.stations import Delay
 from symqn.runtime.budget import require
+from symqn.solvers.markov.jobless import Jobless
 
 
 class PhaseMove(NamedTuple):
@@ -48,7 +48,7 @@ def phase_moves(arrivals: Service | MarkovArrivals) -> list[PhaseMove]:
     return [move for move in found if move.rate != 0]
 
 
-class ArrivalPhase(Shared):
+class ArrivalPhase(Jobless, Shared):
     """Its local state is the phase, shown from 1. It holds no jobs."""
 
     def __init__(self, job_class: str, moves: list[PhaseMove], domain: Domain) -> None:
@@ -59,17 +59,6 @@ class ArrivalPhase(Shared):
         """For each phase: the next ones, with their rates and whether a job arrives."""
         for origin, target, rate, arrives in moves:
             self.moves.setdefault(origin, []).append((target, domain.convert(rate), arrives))
-
-    def jobs(self, local: Local) -> Mapping[Job, int]:
-        return {}
-
-    def count(self, local: Local, job_class: str | None = None) -> int:
-        return 0
-
-    def served(self, local: Local) -> Iterator[tuple[Job, Element]]:
-        return iter(())
-
-    waiting = served
 
     def shown(self, local: Local) -> int:
         return int(local) + 1

@@ -4,12 +4,12 @@ The job that was blocked first moves first. A deadlock is a set of full stations
 for room in that set.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from symqn.algebra.domain import Element
 from symqn.errors import NoRoom
 from symqn.model.disciplines import BLOCKED, Discipline, Job, Line, Local
+from symqn.solvers.markov.jobless import Jobless
 
 
 class Held(NamedTuple):
@@ -20,7 +20,7 @@ class Held(NamedTuple):
     next_class: str
 
 
-class Gate(Line):
+class Gate(Jobless, Line):
     """The jobs that wait for room at a station, the longest blocked first.
 
     It is a place of the chain, but has no jobs of its own: they count where they are held.
@@ -29,17 +29,6 @@ class Gate(Line):
     def __init__(self, full: Discipline, places: Sequence[Discipline]) -> None:
         super().__init__(f"blocked by {full.name}", full.station, {}, full.domain)
         self.capacity, self._places = None, places
-
-    def jobs(self, local: Local) -> Mapping[Job, int]:
-        return {}
-
-    def count(self, local: Local, job_class: str | None = None) -> int:
-        return 0
-
-    def served(self, local: Local) -> Iterator[tuple[Job, Element]]:
-        return iter(())
-
-    waiting = served
 
     def shown(self, local: Local) -> tuple[str, ...]:
         return tuple(map(self._label, local))
