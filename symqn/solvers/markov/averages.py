@@ -5,8 +5,10 @@ flow. Times follow by Little's law.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any
+
+from flint import arb
 
 from symqn.algebra.domain import Element
 from symqn.algebra.exact import lowest_terms
@@ -55,16 +57,23 @@ class MarkovAnalysis(TaggedJobAnalysis):
         return laws
 
     def _mean(self, laws: list[dict[Any, Element]], value: Callable[[Any], Element]) -> Element:
-        first, *others = (
-            self.total(p * x for key, p in law.items() if (x := value(key)) != 0) for law in laws
-        )
+        """The mean of a value, which must not be known to differ between the sets of states."""
+        means = []
+        for law in laws:
+            terms = ((p, value(key)) for key, p in law.items())
+            if self.domain.exact:  # for a ball, != 0 would also drop one that may be 0
+                terms = ((p, x) for p, x in terms if x != 0)
+            means.append(self.total(p * x for p, x in terms))
+        first, *others = means
         if any(other != first for other in others):
             raise UndefinedError(
                 "the jobs keep their order or their step for ever, "
                 "and this measure depends on how they started; "
                 'let one overtake another, for example by discipline = "ps" or a think time'
             )
-        return first
+        if self.domain.exact:
+            return first
+        return reduce(arb.union, means)
 
     @memo
     def _local_law(self, index: int) -> list[dict[Any, Element]]:

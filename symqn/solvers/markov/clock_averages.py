@@ -7,11 +7,9 @@ their own. That is why arrivals at fixed intervals do not see the time average.
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple, cast
-
-from flint import arb
 
 from symqn.algebra.domain import Arithmetic, Domain, Element
 from symqn.algebra.duals import Duals
@@ -95,13 +93,6 @@ class ClockAnalysis(MarkovAnalysis):
                 key = view(state)
                 law[key] = law.get(key, self.domain.zero) + share
         return laws
-
-    def _mean(self, laws: list[dict[Any, Element]], value: Callable[[Any], Element]) -> Element:
-        if self.domain.exact:
-            return super()._mean(laws, value)
-        means = [self.total(p * value(key) for key, p in law.items()) for law in laws]
-        super()._mean([{None: mean} for mean in means], lambda _: 1)  # refuses if they differ
-        return reduce(arb.union, means)
 
     @cached_property
     def _state_law(self) -> list[dict[Any, Element]]:

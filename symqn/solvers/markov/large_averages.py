@@ -1,8 +1,7 @@
 """The measures of a large chain, as balls around their true values."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
-from functools import reduce
 from typing import Any
 
 from flint import arb
@@ -96,15 +95,6 @@ class LargeAnalysis(MarkovAnalysis):
     @memo
     def _local_law(self, index: int) -> list[dict[Any, Element]]:
         return self._sums(*self._numbered.column(index))
-
-    def _mean(self, laws: list[dict[Any, Element]], value: Callable[[Any], Element]) -> Element:
-        return self._agreed(self.total(p * value(key) for key, p in law.items()) for law in laws)
-
-    def _agreed(self, means: Iterable[arb]) -> arb:
-        """A ball around the means in all sets of states, which must not be known to differ."""
-        balls = list(means)
-        super()._mean([{None: ball} for ball in balls], lambda _: 1)
-        return reduce(arb.union, balls)
 
     def _rate_of(self, kind: str, key: Any) -> Element:
         from symqn.chains.large.state_arrays import sums_by_state
