@@ -98,7 +98,7 @@ class ClockAnalysis(MarkovAnalysis):
     def _state_law(self) -> list[dict[Any, Element]]:
         return [{**a, **b} for a, b in zip(self._shares, self._firings, strict=True)]
 
-    def _moment_of(self, state: State, event: Event) -> Any:
+    def _law_key(self, state: State, event: Event) -> Any:
         if self._layout.fires(event):
             return _Firing(state)
         return state
