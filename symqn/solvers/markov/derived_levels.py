@@ -5,7 +5,6 @@ boundary, and each phase's probability and mean level above it, from which the m
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
 from typing import Any, cast
 
 from symqn.algebra.arithmetic import Value
@@ -18,7 +17,7 @@ from symqn.model.process import Process
 from symqn.model.process_events import Event
 from symqn.model.stations import Station
 from symqn.solvers.analysis import Analysis, Formula, Request
-from symqn.solvers.markov.dynamics import Dynamics, State
+from symqn.solvers.markov.dynamics import State, with_layout
 from symqn.solvers.markov.infinite_averages import InfiniteAnalysis
 from symqn.solvers.markov.infinite_space import InfiniteSpace
 from symqn.solvers.markov.layout import Layout
@@ -55,11 +54,10 @@ class DerivedLevels(InfiniteAnalysis):
         if self._answer.formula(RootNames(set())) is None:
             raise Declined("its numbers have no closed form")
         weights = list(map(self._answer.solution.cells.ring.expression, self._answer.parts))
-        self.space = copy(space)
-        self.space.layout = self._layout = Layout(
+        self._layout = Layout(
             self.loads, lambda values: exact_domain([*values, *weights]), infinite=True
         )
-        self.space.places, self.space.dynamics = self._layout.places, Dynamics(self._layout)
+        self.space = with_layout(space, self._layout)
         self.domain = self._layout.domain
         cleared, total = self.domain.clear(list(map(self.domain.convert, weights)))
         self._distributions = [(dict(zip(space.states, cleared, strict=True)), total)]

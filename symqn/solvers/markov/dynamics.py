@@ -5,6 +5,7 @@ An event is an arrival, the end of a stage of service, or a job that gives up.
 
 import itertools
 from collections.abc import Container, Iterable, Iterator
+from copy import copy
 from typing import Any, NamedTuple
 
 from symqn.algebra.domain import Element
@@ -355,3 +356,11 @@ def lineups(coming: tuple[Spot, ...], one: Spot, shown: Spot) -> list[tuple[Spot
 
 def with_local(state: State, index: int, local: Any) -> State:
     return (*state[:index], local, *state[index + 1 :])
+
+
+def with_layout(space: Any, layout: Layout) -> Any:
+    """A copy of a finite or infinite space, whose places and events work in the layout's domain."""
+    other = copy(space)
+    other.layout, other.places = layout, layout.places
+    other.dynamics = type(space.dynamics)(layout)
+    return other

@@ -17,7 +17,7 @@ from symqn.model.stations import Station
 from symqn.runtime.memo import memo
 from symqn.solvers.analysis import Analysis, Formula, Request
 from symqn.solvers.markov.averages import MarkovAnalysis
-from symqn.solvers.markov.dynamics import Dynamics
+from symqn.solvers.markov.dynamics import with_layout
 from symqn.solvers.markov.infinite_space import InfiniteSpace
 from symqn.solvers.markov.infinite_waits import Visit
 from symqn.solvers.markov.layout import Layout
@@ -54,10 +54,8 @@ class InfiniteAnalysis(MarkovAnalysis):
         self._product_form, self._base = product_form, space.levels.base
         self.space: Any = space
         if not self.domain.exact and not isinstance(space.domain, Rationals):
-            self.space = copy(space)  # only rationals mix with balls
-            self.space.layout = Layout(self.loads, Balls, infinite=True)
-            self.space.places = self.space.layout.places
-            self.space.dynamics = Dynamics(self.space.layout)
+            # Only rationals mix with balls.
+            self.space = with_layout(space, Layout(self.loads, Balls, infinite=True))
         self._layout = self.space.layout
         chances, excess = self.solution.beyond(self._base + 1, 1)
         first = (p - x for p, x in zip(chances, excess, strict=True))

@@ -1,7 +1,6 @@
 """The measures of a large chain, as balls around their true values."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from copy import copy
 from typing import Any
 
 from flint import arb
@@ -16,7 +15,7 @@ from symqn.runtime.budget import large_chains
 from symqn.runtime.memo import memo
 from symqn.solvers.analysis import Analysis, Request
 from symqn.solvers.markov.averages import MarkovAnalysis
-from symqn.solvers.markov.dynamics import State
+from symqn.solvers.markov.dynamics import State, with_layout
 from symqn.solvers.markov.infinite_averages import InfiniteAnalysis
 from symqn.solvers.markov.infinite_space import is_infinite
 from symqn.solvers.markov.layout import Layout
@@ -72,10 +71,7 @@ class LargeAnalysis(MarkovAnalysis):
         ]
         self.space = space
         if not isinstance(space.domain, Rationals):  # only rationals mix with balls
-            self.space = copy(space)
-            self.space.layout = Layout(self.loads, Balls)
-            self.space.places = self.space.layout.places
-            self.space.dynamics = type(space.dynamics)(self.space.layout)
+            self.space = with_layout(space, Layout(self.loads, Balls))
         self._layout = self.space.layout
 
     def _sums(self, kinds: Sequence[int], keys: Sequence[Any]) -> list[dict[Any, arb]]:
