@@ -11,9 +11,10 @@ from symqn.errors import LimitError, ModelError, UndefinedError
 from symqn.model.service import is_exponential
 from symqn.model.stations import Station
 from symqn.solvers.analysis import Analysis, Formula, Request
-from symqn.solvers.bcmp.centre import Speeds, stability
+from symqn.solvers.bcmp.centre import Speeds
 from symqn.solvers.markov.large_averages import chain_analysis
 from symqn.solvers.obstacles import mean_time, services, visitors
+from symqn.solvers.stability import stability
 from symqn.solvers.traffic import Loads, RoutingChain
 
 IN_ORDER = ("fcfs", "priority", "priority-pr")

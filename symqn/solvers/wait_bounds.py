@@ -18,8 +18,8 @@ from symqn.errors import ModelError, UndefinedError, UnstableError
 from symqn.model.network import Network, checked_network
 from symqn.model.service import Service, moment_of
 from symqn.model.stations import for_class
-from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.registry import WAIT_BOUNDS
+from symqn.solvers.stability import stability
 from symqn.solvers.traffic import Loads
 
 

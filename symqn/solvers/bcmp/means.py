@@ -31,7 +31,7 @@ from symqn.model.stations import Station
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
 from symqn.solvers.analysis import Analysis, Formula, Request
-from symqn.solvers.bcmp.centre import Centre, Speeds, stability
+from symqn.solvers.bcmp.centre import Centre, Speeds
 from symqn.solvers.bcmp.lattice import Lattice
 from symqn.solvers.bcmp.lattice_mva import MeanValues
 from symqn.solvers.bcmp.linear_forms import LinearForms
@@ -39,6 +39,7 @@ from symqn.solvers.bcmp.moments import Moments
 from symqn.solvers.bcmp.terms import Extraction, NeighbourConstants, Term
 from symqn.solvers.registry import PRODUCT_FORM
 from symqn.solvers.series import FEW_COPIES, Series, expansion, is_few
+from symqn.solvers.stability import stability
 from symqn.solvers.traffic import RoutingChain
 
 _METHODS: Mapping[str, type[Extraction]] = {

@@ -15,9 +15,9 @@ from symqn.algebra.hypergeometric_forms import _MOST_TERMS, hypergeometric
 from symqn.algebra.text import brief
 from symqn.errors import ModelError, UnstableError
 from symqn.model.description import Rule
-from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.birth_death.rates import Rates
 from symqn.solvers.birth_death.tail import Tail, last_speed, tail_start
+from symqn.solvers.stability import stability
 
 
 def last_birth(rates: Rates) -> int | None:

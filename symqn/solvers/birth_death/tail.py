@@ -12,8 +12,8 @@ from symqn.algebra.domain import Domain, Element
 from symqn.algebra.exact import lowest_terms
 from symqn.algebra.power_series import convolve
 from symqn.errors import LimitError
-from symqn.solvers.bcmp.centre import stability
 from symqn.solvers.birth_death.rates import Rates
+from symqn.solvers.stability import stability
 
 _LONGEST_SERIES = 1_000_000  # terms
 _FALL = 200  # a series is summed until its terms have fallen by about exp(-200)
