@@ -1,7 +1,7 @@
 """What every solver answers, in its own domain. `Measures` builds the users' measures on it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add, mul, sub, truediv
@@ -12,7 +12,6 @@ from symqn.algebra.domain import Arithmetic, Domain, Element
 from symqn.algebra.exact import exact_domain, natural_signs
 from symqn.algebra.kinds import Given
 from symqn.algebra.text import brief
-from symqn.algebra.values import is_negative
 from symqn.errors import UndefinedError
 from symqn.model.network import Network
 from symqn.model.routing import Node
@@ -20,7 +19,7 @@ from symqn.model.service import stage_times
 from symqn.model.stations import Station
 from symqn.runtime.budget import require
 from symqn.runtime.memo import memo
-from symqn.solvers.obstacles import ranks_differ
+from symqn.solvers.notes import preemption_notes
 from symqn.solvers.registry import Entry
 from symqn.solvers.traffic import Loads, RoutingChain
 from symqn.times.distribution import TimeDistribution
@@ -51,19 +50,6 @@ class Formula(NamedTuple):
     expression: Value
 
 
-def _preemption_notes(loads: Loads) -> Iterator[str]:
-    """A full station takes no job, so a job can preempt only where there is a place to wait."""
-    for station in loads.network.stations:
-        if station.discipline != "priority-pr" or station.capacity is None:
-            continue
-        room = station.capacity - station.servers
-        if (room == 0 or is_negative(room)) and ranks_differ(loads, station):
-            yield (
-                f"Station {station.name!r} never preempts: it has no place to wait, and a full "
-                "station takes no job, whatever its priority. Raise its capacity above its servers."
-            )
-
-
 class Analysis(ABC):
     """A solved network. Station measures are per copy; `job_class=None` counts all classes."""
 
@@ -79,7 +65,7 @@ class Analysis(ABC):
     def __init__(self, request: Request) -> None:
         self.entry.require(request.network)
         self.request, self.network, self.loads = request, request.network, request.loads
-        self.notes = tuple(_preemption_notes(self.loads))
+        self.notes = tuple(preemption_notes(self.loads))
 
     @abstractmethod
     def normalizer(self, population: Mapping[str, int] | None) -> Element:

@@ -23,7 +23,8 @@ from symqn.solvers.markov.large_averages import chain_analysis
 from symqn.solvers.markov.layout import unbounded_stations
 from symqn.solvers.mg1.insensitive import InsensitiveQueue, is_insensitive, with_exponential_service
 from symqn.solvers.mg1.pollaczek import PoissonQueue
-from symqn.solvers.obstacles import obstacles, services, slot_notes
+from symqn.solvers.notes import slot_notes
+from symqn.solvers.obstacles import obstacles, services
 from symqn.solvers.one_class.levels import MixAnalysis, SemiclosedAnalysis
 from symqn.solvers.one_class.product_form import ClosedAnalysis
 from symqn.solvers.precision import in_the_quicker_arithmetic

@@ -4,19 +4,12 @@ from collections.abc import Iterator
 
 from symqn.algebra.arithmetic import Value
 from symqn.algebra.exact import lowest_terms
-from symqn.algebra.text import brief
-from symqn.algebra.values import is_negative
 from symqn.errors import ModelError
-from symqn.model.service import Geometric, Service, is_exponential
+from symqn.model.service import Service, is_exponential
 from symqn.model.stations import Station, for_class
 from symqn.runtime.memo import memo
 from symqn.solvers.registry import PRODUCT_FORM
 from symqn.solvers.traffic import Loads
-
-ONE_EVENT_A_SLOT = (
-    "Geometric service: this assumes at most one event a slot, as Chandy's product form does. "
-    "For stations that complete independently in a closed network, set simultaneous."
-)
 
 
 @memo
@@ -133,21 +126,3 @@ def services(loads: Loads, station: Station) -> list[Service]:
     if station.service is None:
         return []
     return [for_class(station.service, name) for name in visitors(loads, station)]
-
-
-def slot_notes(loads: Loads) -> tuple[str, ...]:
-    """With geometric service time runs in slots, and an arrival rate is a probability a slot."""
-    given = (service for station in loads.network.stations for service in services(loads, station))
-    if loads.network.simultaneous or not any(isinstance(service, Geometric) for service in given):
-        return ()
-    for workload in loads.classes.values():
-        if not workload.is_closed:
-            for rate in (
-                workload.inflow if isinstance(workload.inflow, tuple) else [workload.inflow]
-            ):
-                if not callable(rate) and is_negative(1 - rate):
-                    raise ModelError(
-                        f"arrival rate = {brief(rate)}: with geometric service it is the "
-                        "probability of an arrival in a slot; give 1 or less"
-                    )
-    return (ONE_EVENT_A_SLOT,)
