@@ -56,7 +56,7 @@ class NumberedChain:
 
     def enclosed(self, function: StateValues, t: Value, start: Start, *, total: bool) -> arb:
         """That mean or its `total` up to t, at the precision in force."""
-        return _InTime(self, function, t, start, total=total)._enclosed()[0]
+        return _InTime(self, function, t, start, total=total).enclosed()[0]
 
     def total(self, function: StateValues, until: Any, start: Start, digits: int | None) -> Result:
         """The mean integral of a function up to a time, or until the chain is in a set of states.
@@ -154,7 +154,9 @@ class _InTime:
 
     def results(self, digits: int | None) -> list[Any]:
         """Closed forms if there are any and no digits are asked for, and otherwise digits."""
-        values = [self._t, *self._start.values(), *(self._function or (0, ()))[1]]
+        values = [self._t, *self._start.values()]
+        if self._function is not None:
+            values += self._function.values
         if digits is None:  # a chain with digits has no symbols
             values += self._small()[1].values
         names = sorted({x.name for value in values for x in symbols_of(value)})
@@ -167,7 +169,7 @@ class _InTime:
                 f"numbers; give a value to {', '.join(names)}"
             )
         try:
-            return certain(self._enclosed, digits, LEAST_GUARD_BITS)
+            return certain(self.enclosed, digits, LEAST_GUARD_BITS)
         except TooWide:  # the terms cancel
             if (exact := self._exact()) is None:
                 raise
@@ -224,7 +226,7 @@ class _InTime:
         table = self._chain.table
         return FloatChain(Edges.of(table), table.rates, self._start, discrete=self._discrete)
 
-    def _enclosed(self) -> list[arb]:
+    def enclosed(self) -> list[arb]:
         t = self._t
         if t != 0 and self._chain.table.size > MOST_IN_BALLS:
             balls: list[arb] | None = self._floats().enclosed(t, self._function, total=self._total)

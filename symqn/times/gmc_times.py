@@ -1,7 +1,7 @@
 """The wait and the response time in G/M/c, where the root σ is irrational.
 
-By Kendall's embedded chain, a job that has to wait does so for an exponential time of the rate cμ(1
-- σ).
+By Kendall's embedded chain, a job that has to wait does so for an exponential time of the rate
+cμ(1 - σ).
 """
 
 import math

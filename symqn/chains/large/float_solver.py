@@ -90,10 +90,8 @@ class _Iteration:
 
     def __init__(self, matrix: Matrix) -> None:
         size, self._diagonal = matrix.shape[0], matrix.diagonal()
-        rows, columns = (
-            np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr)),
-            matrix.indices,
-        )
+        rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(matrix.indptr))
+        columns = matrix.indices
         entries = matrix.data / np.repeat(-self._diagonal, np.diff(matrix.indptr))
 
         def part(kept: Array, rows: Array, columns: Array) -> SparseRows:
@@ -276,10 +274,8 @@ def scaled(edges: Edges, mantissas: Array, exponents: Array, method: Method, rou
     from its farther half. All rounds together may cost as much as `rounds` solves of the chain.
     """
     n, origins, targets, _ = edges
-    balance, progress = (
-        _Balance(edges, mantissas, exponents),
-        Progress("sizing the probabilities", n),
-    )
+    balance = _Balance(edges, mantissas, exponents)
+    progress = Progress("sizing the probabilities", n)
     progress.advance_to(0)
     if method is FACTORING and (found := _scaled_by_guess(balance)):
         progress.advance_to(n)
@@ -287,8 +283,9 @@ def scaled(edges: Edges, mantissas: Array, exponents: Array, method: Method, rou
 
     # The equations are well conditioned only if the anchor is a state that is often visited.
     anchor = int(np.abs(method.prepare(balance.matrix(leak=method.leak))(np.ones(n), 1)).argmax())
-    whole, known, logs, work = balance.matrix(None, anchor), np.zeros(n, bool), np.zeros(n), 0
-    waiting, window = np.arange(n), n
+    whole = balance.matrix(anchor=anchor)
+    known, logs = np.zeros(n, bool), np.zeros(n)
+    waiting, window, work = np.arange(n), n, 0
     while len(waiting):
         progress.advance_to(n - len(waiting))
         unknown = np.sort(waiting[:window])

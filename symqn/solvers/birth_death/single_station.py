@@ -1,7 +1,10 @@
 """The measures of one station, from the weights of its birth-death process.
 
-The flows across the cut between n - 1 and n jobs are equal, so P(n) death(n) = P(n - 1) birth(n -
-1). Erlang's B and C formulas and Engset's are special cases.
+The flows across the cut between n - 1 and n jobs are equal, so
+
+    P(n) death(n) = P(n - 1) birth(n - 1).
+
+Erlang's B and C formulas and Engset's are special cases.
 """
 
 import math
