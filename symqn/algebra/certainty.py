@@ -80,13 +80,16 @@ def cancels(value: Value) -> bool:
 
 
 def narrow_balls(
-    compute: Callable[[], list[arb]], bits: int, doublings: int = _DOUBLINGS
+    compute: Callable[[], list[arb]], bits: int, doublings: int = _DOUBLINGS, *, waived: int = 0
 ) -> list[arb] | None:
-    """The balls of `compute` with `bits` right bits each; None if no precision gives that many."""
+    """The balls of `compute` with `bits` right bits each; None if no precision gives that many.
+
+    A ball may lack `waived` of those bits. The precision at the start stays the same.
+    """
 
     def attempt() -> list[arb] | None:
         balls = compute()
-        return balls if all(is_narrow(ball, bits) for ball in balls) else None
+        return balls if all(is_narrow(ball, bits - waived) for ball in balls) else None
 
     return with_rising_precision(attempt, bits + SPARE_BITS, doublings)
 
@@ -104,12 +107,7 @@ def certain(
 ) -> list[Any]:
     """The values that `compute` encloses, as `mpmath.mpf` numbers of guaranteed digits."""
     bits = bits_of(digits)
-
-    def attempt() -> list[arb] | None:
-        balls = compute()
-        return balls if all(is_narrow(ball, bits - GUARD_BITS + guard) for ball in balls) else None
-
-    balls = with_rising_precision(attempt, bits + SPARE_BITS)
+    balls = narrow_balls(compute, bits, waived=GUARD_BITS - guard)
     if balls is None:
         most = (bits + SPARE_BITS) << _DOUBLINGS
         raise TooWide(f"this value is zero or too close to it to be certain at {most:,} bits")
