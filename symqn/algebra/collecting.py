@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mpoly
 
 from symqn.algebra.arithmetic import Expr
 from symqn.algebra.expressions import polynomial_expression
+from symqn.algebra.power_series import long_division
 from symqn.algebra.quotient import Quotient
 
 _EFFORT = 12_000  # terms that one search may look at
@@ -169,14 +170,10 @@ def _ways_to_split(element: Quotient) -> Iterator[list[Quotient]]:
 def _parts(element: Quotient, x: fmpq_mpoly) -> list[Quotient]:
     """The terms in each power of x after long division, and the remainder over the divisor."""
     above, below = coefficients_in(element.top, x), coefficients_in(element.bottom, x)
-    rest, parts = list(map(Quotient, above)), []
     if len(below) > 2:
         return []
-    while len(rest) >= len(below):
-        share = rest.pop() / below[-1]
-        parts.append(share * x ** (len(rest) + 1 - len(below)))
-        if len(below) == 2:
-            rest[-1] -= share * below[0]
+    quotient, rest = long_division(list(map(Quotient, above)), below)
+    parts = [quotient[k] * x**k for k in reversed(range(len(quotient)))]
     parts += [remainder / element.bottom for remainder in rest]
     return [part for part in parts if part]
 

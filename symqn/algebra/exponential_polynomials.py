@@ -15,7 +15,7 @@ from flint import fmpq_mpoly_ctx, fmpq_poly
 from symqn.algebra.arithmetic import ZERO, Expr, Value, as_fraction_if_rational, to_sympy
 from symqn.algebra.domain import Domain, Element, Rationals
 from symqn.algebra.exact import exact_domain, lowest_terms
-from symqn.algebra.power_series import convolve, taylor_shift
+from symqn.algebra.power_series import convolve, long_division, taylor_shift
 from symqn.algebra.quotient import Quotient
 
 Polynomial = list[Element]
@@ -147,7 +147,7 @@ class Denominator:
                 factors.setdefault(repr(monic), []).extend([monic] * times)
         self._hard = self._product([f for same in factors.values() for f in same if len(f) > 3])
         self._easy = [same for same in factors.values() if len(same[0]) <= 3]
-        self._rest = _divide(self.polynomial, self._hard)[0]
+        self._rest = long_division(self.polynomial, self._hard)[0]
 
     def _product(self, parts: Sequence[Polynomial]) -> Polynomial:
         product = [self._domain.one]
@@ -160,7 +160,7 @@ class Denominator:
 
         It is None if a factor of degree 3 or more is left in lowest terms.
         """
-        top, remainder = _divide(top, self._hard)
+        top, remainder = long_division(top, self._hard)
         if any(remainder):
             return None
         return ExponentialPolynomial(
@@ -202,15 +202,6 @@ def rational_series(ratio: Expr, z: Expr, length: int) -> list[Value]:
     domain = exact_domain(top + bottom)
     top, bottom = (list(map(domain.convert, x)) for x in (top + [ZERO] * length, bottom))
     return [as_fraction_if_rational(domain.export(c)) for c in series_quotient(top, bottom, length)]
-
-
-def _divide(top: Polynomial, monic: Polynomial) -> tuple[Polynomial, Polynomial]:
-    """The quotient and the remainder."""
-    rest, degree = list(top), len(monic) - 1
-    for k in reversed(range(degree, len(rest))):
-        for j in range(degree):
-            rest[k - degree + j] = rest[k - degree + j] - rest[k] * monic[j]
-    return rest[degree:], rest[:degree]
 
 
 def _factors(domain: Domain, polynomial: Polynomial) -> list[tuple[Polynomial, int]]:

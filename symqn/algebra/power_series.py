@@ -1,4 +1,4 @@
-"""Products, powers and shifts of power series, each given as the list of its coefficients."""
+"""Products, quotients, powers and shifts of series, each given as the list of its coefficients."""
 
 from collections.abc import Sequence
 
@@ -13,6 +13,18 @@ def convolve(g: Sequence[Element], f: Sequence[Element], length: int) -> list[El
 def convolve_at(g: Sequence[Element], f: Sequence[Element], n: int) -> Element:
     terms = (f[k] * g[n - k] for k in range(max(0, n - len(g) + 1), min(n + 1, len(f))))
     return sum(terms, next(terms))
+
+
+def long_division(
+    dividend: Sequence[Element], divisor: Sequence[Element]
+) -> tuple[list[Element], list[Element]]:
+    """The quotient and the remainder of two polynomials whose coefficients can be divided."""
+    rest, quotient = list(dividend), []
+    while len(rest) >= len(divisor):
+        quotient.append(rest.pop() / divisor[-1])
+        for i, c in enumerate(divisor[:-1], len(rest) - len(divisor) + 1):
+            rest[i] = rest[i] - quotient[-1] * c
+    return quotient[::-1], rest
 
 
 def series_power(f: Sequence[Element], exponent: Element, length: int) -> list[Element]:

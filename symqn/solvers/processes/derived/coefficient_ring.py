@@ -12,6 +12,7 @@ from flint import acb, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from symqn.algebra.arithmetic import Expr, to_sympy
 from symqn.algebra.balls import Balls
 from symqn.algebra.collecting import coefficients_in
+from symqn.algebra.power_series import long_division
 from symqn.algebra.quotient import Quotient
 from symqn.errors import Declined
 
@@ -90,12 +91,7 @@ class Ring:
         self, dividend: Sequence[Any], divisor: Sequence[Any]
     ) -> tuple[list[Quotient], list[Quotient]]:
         """The quotient and the remainder of two polynomials, as coefficients from the power 0."""
-        rest, quotient = [self.zero + c for c in dividend], []
-        while len(rest) >= len(divisor):
-            quotient.append(rest.pop() / divisor[-1])
-            for i, c in enumerate(divisor[:-1], len(rest) - len(divisor) + 1):
-                rest[i] -= quotient[-1] * c
-        return quotient[::-1], rest
+        return long_division([self.zero + c for c in dividend], divisor)
 
 
 class Rule(NamedTuple):
