@@ -56,8 +56,14 @@ class Ring:
         self.atoms.append(value)
         return Quotient(self.context.gen(len(self.atoms) - 1))
 
-    def atoms_in(self, *polynomials: fmpq_mpoly) -> list[Expr]:
-        degrees = [polynomial.degrees() for polynomial in polynomials]
+    def atoms_in(self, *elements: Quotient | fmpq_mpoly) -> list[Expr]:
+        """The atoms that occur in any of the elements, above or below."""
+        degrees = []
+        for element in elements:
+            if isinstance(element, Quotient):
+                degrees += [element.top.degrees(), element.bottom.degrees()]
+            else:
+                degrees.append(element.degrees())
         return [atom for i, atom in enumerate(self.atoms) if any(d[i] > 0 for d in degrees)]
 
     def expression(self, element: Quotient | fmpq_mpoly) -> Expr:
@@ -82,7 +88,7 @@ class Ring:
     def substituted(self, element: Quotient, values: Mapping[Expr, Quotient]) -> Quotient:
         """The element with atoms replaced, one after the other."""
         for atom, value in values.items():
-            if atom in self.atoms_in(element.top, element.bottom):
+            if atom in self.atoms_in(element):
                 top = self.horner(self.coefficients(element.top, atom), value)
                 element = top / self.horner(self.coefficients(element.bottom, atom), value)
         return element

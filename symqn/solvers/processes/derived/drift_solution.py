@@ -258,8 +258,8 @@ class DriftSolution:
 
     def _is_for_digits(self, rows: list[Row]) -> bool:
         """Whether the rows hold no symbol, and several roots that no square root can write."""
-        parts = (part for row in rows for x in row.values() for part in (x.top, x.bottom))
-        symbols = {x for atom in self._ring.atoms_in(*parts) for x in atom.free_symbols}
+        entries = (x for row in rows for x in row.values())
+        symbols = {x for atom in self._ring.atoms_in(*entries) for x in atom.free_symbols}
         degrees = {x: f.degree for f in self.kernel.factors if f.is_numeric for x in f.roots}
         is_numeric = not self.cells.process.symbols and symbols <= degrees.keys()
         return is_numeric and sum(degrees[x] > 2 for x in symbols) > 1
@@ -353,7 +353,7 @@ class DriftSolution:
 
     def _with_moments(self, element: Quotient) -> Quotient:
         """The result with the model's own moments and transforms in the place of their symbols."""
-        atoms = self._ring.atoms_in(element.top, element.bottom)
+        atoms = self._ring.atoms_in(element)
         used = {x: moment for moment, x in self.equations.moments.items() if x in atoms}
         values = {x: self._ring.convert(self.meaning(moment)) for x, moment in used.items()}
         return self._ring.substituted(element, values)

@@ -146,7 +146,7 @@ class Kernel:
             test = self._test(cell, variable)
             row = {k: x for k, x in (self._equations.row(test) or {}).items() if _holds_x(k)}
             matrix.append({place[key.cell]: x for key, x in row.items() if key.cell in place})
-            atoms = ring.atoms_in(*(part for x in row.values() for part in (x.top, x.bottom)))
+            atoms = ring.atoms_in(*row.values())
             is_plain = all(x is X or not (x.is_Dummy or x.has(X)) for x in atoms)
             if not (i in matrix[i] and is_plain and all(key.shape == test.shape for key in row)):
                 irregular.add(i)
@@ -251,7 +251,7 @@ class Kernel:
     def reduced(self, element: Quotient) -> Quotient:
         """The element with the lowest powers of the roots, above and below."""
         for factor in self.factors:
-            atoms = self._ring.atoms_in(element.top, element.bottom)
+            atoms = self._ring.atoms_in(element)
             roots = [root for root in factor.roots if factor.degree > 1 and root in atoms]
             element = factor.reduced(element.top, roots) / factor.reduced(element.bottom, roots)
         return element

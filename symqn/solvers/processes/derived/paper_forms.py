@@ -67,7 +67,7 @@ class PaperForms:
         self._ring = assumptions.ring
 
     def roots_in(self, element: Quotient) -> dict[Expr, Factor]:
-        atoms = self._ring.atoms_in(element.top, element.bottom)
+        atoms = self._ring.atoms_in(element)
         return {
             root: factor
             for factor in self._kernel.factors
@@ -119,7 +119,7 @@ class PaperForms:
     def _with_shifted_powers(self, element: Quotient) -> Quotient:
         """Let a power such as (a/b)^K take in the factors a/b beside it, as (a/b)^(K - 1)."""
         ring = self._ring
-        for atom in ring.atoms_in(element.top, element.bottom):
+        for atom in ring.atoms_in(element):
             if not atom.is_Pow or atom.exp.is_number or atom.base.is_Atom:
                 continue
             forms = [element]
@@ -134,7 +134,7 @@ class PaperForms:
         return element
 
     def _free(self, element: Quotient) -> set[Expr]:
-        atoms = self._ring.atoms_in(element.top, element.bottom)
+        atoms = self._ring.atoms_in(element)
         return {x for atom in atoms for x in atom.free_symbols if not x.is_Dummy}
 
     def _without_a_symbol(self, element: Quotient, factor: Factor, root: Expr) -> list[Quotient]:
@@ -153,7 +153,7 @@ class PaperForms:
         Each pair of a remainder r and a multiplier t has r = t times the element, at the root.
         """
         ring, x = self._ring, self._ring.convert(root)
-        if factor.degree == 2 or len(ring.atoms_in(element.top, element.bottom)) > _MOST_ATOMS:
+        if factor.degree == 2 or len(ring.atoms_in(element)) > _MOST_ATOMS:
             return
         modulus = ring.horner(factor.coefficients, x)
 
@@ -219,7 +219,7 @@ class PaperForms:
 
     def collected(self, element: Quotient) -> Expr:
         """Factored and collected, with the signs that make factors positive at the sample point."""
-        atoms = self._ring.atoms_in(element.top, element.bottom)
+        atoms = self._ring.atoms_in(element)
         if not atoms:
             return self._ring.expression(element)
         places = [self._ring.atoms.index(atom) for atom in atoms]
