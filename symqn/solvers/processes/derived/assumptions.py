@@ -135,10 +135,11 @@ class Assumptions:
     def assume_positive(self, element: Quotient, strictly: bool = True) -> bool:
         """Record that the element is positive, or not negative. False if it plainly is not."""
         sign, rest = self._split_sign(element)
-        for factor, power in element.top.factor()[1] if strictly else ():
-            may_vanish = power % 2 == 0 and not self._plain_sign(factor)
-            if may_vanish and (factor**2, True) not in self.factors:
-                self.factors.append((factor**2, True))
+        if strictly:
+            for factor, power in element.top.factor()[1]:
+                may_vanish = power % 2 == 0 and not self._plain_sign(factor)
+                if may_vanish and (factor**2, True) not in self.factors:
+                    self.factors.append((factor**2, True))
         if rest.is_one():
             return sign > 0 or (sign == 0 and not strictly)
         if (sign * rest, strictly) not in self.factors:
@@ -256,7 +257,7 @@ class Assumptions:
         """The sizes are 3 above their least values, unless the assumptions keep them smaller."""
         chance, sizes = random.Random(seed), self.sizes()
         intervals = {symbol: self._interval(symbol) for symbol in symbols}
-        trials = range(0, _TRIALS, 1 if set(symbols) - set(sizes) else _TRIALS)
+        trials = range(_TRIALS if set(symbols) - set(sizes) else 1)
         for spare, trial in itertools.product(range(3 if sizes else 0, -1, -1), trials):
             spread, values = 1 + 8 * trial / _TRIALS, self._above_least(itertools.repeat(spare))
             for symbol in (x for x in symbols if x not in sizes):

@@ -252,7 +252,8 @@ class Equations:
         return result
 
     def _moment(self, moment: Moment) -> Any:
-        if moment[3:] == (0, 1, None) and moment.power <= 1:
+        is_plain_power = moment.decay == 0 and moment.base == 1 and moment.equals is None
+        if is_plain_power and moment.power <= 1:
             return self.cells.law(moment.event, moment.drawn).mean if moment.power else 1
         if moment not in self.moments:
             self.moments[moment] = sympy.Dummy(f"moment{len(self.moments)}")

@@ -125,15 +125,17 @@ class DriftSolution:
 
     def _chain_enters(self, overload: Overloaded) -> bool:
         cells = self.cells
-        for chain in islice(growing_chains(self.equations, StandIns(cells, self._sample())), 1):
-            reached = chain.reached()
-            for cell, x in overload.nodes:
-                found = reached[x.name] >= chain.tops[x.name] - chain.height // 2
-                for y, (first, _) in zip(cells.variables, cell, strict=True):
-                    if y not in cells.levels:
-                        found &= reached[y.name] == first
-                if found.any():
-                    return True
+        chain = next(growing_chains(self.equations, StandIns(cells, self._sample())), None)
+        if chain is None:
+            return False
+        reached = chain.reached()
+        for cell, x in overload.nodes:
+            found = reached[x.name] >= chain.tops[x.name] - chain.height // 2
+            for y, (first, _) in zip(cells.variables, cell, strict=True):
+                if y not in cells.levels:
+                    found &= reached[y.name] == first
+            if found.any():
+                return True
         return False
 
     def _add(self, source: Any, row: Row | None) -> None:
@@ -223,8 +225,11 @@ class DriftSolution:
                 numbers = list(map(point.at, elements))
                 element = self._with_moments(combine(self._ring.convert, *elements))
                 ball = partial(self._ball, partial(self.point.at, element))
-            ways = partial(self._is_confirmed, most=_SHORT_CHAINS), self._is_confirmed_in_symbols
-            if not any(way(quantities, numbers, what) for way in (*ways, self._is_confirmed)):
+            if not (
+                self._is_confirmed(quantities, numbers, what, most=_SHORT_CHAINS)
+                or self._is_confirmed_in_symbols(quantities, numbers, what)
+                or self._is_confirmed(quantities, numbers, what)
+            ):
                 raise Declined(f"no chain small enough to solve could confirm a formula for {what}")
         return Answer(element, ball, rows, self, elements)
 
@@ -237,7 +242,8 @@ class DriftSolution:
         point = self.point.copy()
         for moment, x in self.equations.moments.items():
             mean = self.cells.law(moment.event, moment.drawn).mean
-            point.rules[x] = Rule(partial(value, moment), sympy.Tuple(mean, *moment[3:5]))
+            source = sympy.Tuple(mean, moment.decay, moment.base)
+            point.rules[x] = Rule(partial(value, moment), source)
         return point
 
     def _closing_rows(
@@ -245,13 +251,12 @@ class DriftSolution:
     ) -> tuple[list[Row], list[tuple[Any, Row]]]:
         """The quantities in the unknowns, and the rows that determine them."""
         forms = list(map(self._form, quantities))
-        with precision(_BITS):
-            for stage in self._stages(forms):
-                for source, row in stage:
-                    self._add(source, row)
-                found = [self._echelon.sources_of(self._numbers(form)) for form in forms]
-                if None not in found:
-                    return forms, list({id(x): x for own in found for x in own or ()}.values())
+        for stage in self._stages(forms):
+            for source, row in stage:
+                self._add(source, row)
+            found = [self._echelon.sources_of(self._numbers(form)) for form in forms]
+            if None not in found:
+                return forms, list({id(x): x for own in found for x in own or ()}.values())
         if self.cells.until is not None:
             raise NotClosed(f"the equations for {what} do not close, or the passage may never end")
         raise NotClosed(f"the equations for {what} do not close")

@@ -211,7 +211,9 @@ class Kernel:
 
     def _note_divisors(self, elimination: Elimination, factor: Factor) -> None:
         sizes = self._cells.assumptions.sizes()
-        for divisor in map(self._ring.expression, elimination.divisors if sizes else ()):
+        if not sizes:
+            return
+        for divisor in map(self._ring.expression, elimination.divisors):
             if divisor.has(*sizes) and divisor.is_Add:
                 self.divisors += [self._ring.convert(divisor.subs(X, x)).top for x in factor.roots]
 

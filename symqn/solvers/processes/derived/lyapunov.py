@@ -320,17 +320,15 @@ class Stability:
             for move in cells.moves[cell]:
                 ahead = self._next(node, move)
                 is_shift = ahead and all(y == x for _, y in ahead)
-                if self._degree(move) > 1 or not (
-                    is_shift or (not ahead and self._degree(move) == 0)
-                ):
+                is_constant_reset = not ahead and self._degree(move) == 0
+                if self._degree(move) > 1 or not (is_shift or is_constant_reset):
                     raise Declined(_NOT_PROVED)
-                jumps = {k: c for k, c in self._change(cell, move, cell).items() if k[0] == 1}
-                terms.append(
-                    (
-                        to_sympy(move.rate).diff(x),
-                        {k: jumps[k] for k in jumps if k[1] in cells.unbounded},
-                    )
-                )
+                jumps = {
+                    (monomial, unknown): value
+                    for (monomial, unknown), value in self._change(cell, move, cell).items()
+                    if monomial == 1 and unknown in cells.unbounded
+                }
+                terms.append((to_sympy(move.rate).diff(x), jumps))
             slopes[node] = self._rows(*terms, (0, {(1, x): 0}))[0]
         widest = max(cells.moves, key=lambda cell: len(cells.spans(cell)))
         rows = [

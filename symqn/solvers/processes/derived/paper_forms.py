@@ -158,8 +158,8 @@ class PaperForms:
         modulus = ring.horner(factor.coefficients, x)
 
         def steps(value: Quotient) -> Iterator[tuple[Quotient, Quotient]]:
-            earlier, later = (modulus, ring.zero), (factor.reduced(value.top, [root]), ring.one)
-            later = later[0] / value.bottom, ring.one
+            earlier = modulus, ring.zero
+            later = factor.reduced(value.top, [root]) / value.bottom, ring.one
             while later[0] and _terms(later[0]) <= _MOST_REDUCED:
                 yield later
                 above, below = (ring.coefficients(r.top, root) for r, _ in (earlier, later))

@@ -326,9 +326,9 @@ class Cells:
             if below is not None and above is not None:
                 at_most(first - 1, last)
                 choices.append([(1, {}), *((-1, {x: n}) for n in (*below, *above))])
-            if inside is not None and (below is None or above is None):
+            elif inside is not None:
                 choices.append([(1, {x: n}) for n in inside])
-            elif below is None or above is None:
+            else:
                 return None
         return [
             (math.prod(sign for sign, _ in parts), {x: n for _, at in parts for x, n in at.items()})

@@ -46,7 +46,8 @@ class StandIns:
         mean = self.point.of(self._cells.law(event, drawn).mean)
         weights = {1: 4, 2: 2, 2 * math.ceil(rough(mean)) + 1: 7}
         scale = mean / sum(number * weight for number, weight in weights.items())
-        return {0: 1 - 13 * scale, **{number: weight * scale for number, weight in weights.items()}}
+        chances = {number: weight * scale for number, weight in weights.items()}
+        return {0: 1 - sum(weights.values()) * scale, **chances}
 
     def moment(self, moment: Moment) -> Number:
         k = moment.power
@@ -172,8 +173,10 @@ class TruncatedChain:
                 columns = {x: column[sources] for x, column in self.columns.items()}
                 self.frequencies[name][sources] = self.values(event.intensity, columns)
             sources = np.flatnonzero(self.frequencies[name])
+            if len(sources) == 0:
+                continue
             columns = {x: column[sources] for x, column in self.columns.items()}
-            for after, chance in self._outcomes(name, columns) if len(sources) else ():
+            for after, chance in self._outcomes(name, columns):
                 rates, targets = self.frequencies[name][sources] * chance, self._places(after)
                 is_beyond = np.zeros(len(sources), bool)
                 for x, top in self.tops.items():
@@ -277,9 +280,8 @@ class _StateReduction:
             for j, onward in self._out[k].items():
                 times[j] += times[k] * onward / self._totals[k]
         for k, into in enumerate(self._into):
-            times[k] = (times[k] + sum(times[i] * rate for i, rate in into.items())) / self._totals[
-                k
-            ]
+            inflow = times[k] + sum(times[i] * rate for i, rate in into.items())
+            times[k] = inflow / self._totals[k]
         return np.array(times)
 
 
@@ -319,9 +321,8 @@ def growing_chains(equations: Equations, stand_ins: StandIns) -> Iterator[Trunca
     """Ever higher truncations, while they are small enough to solve at once."""
     dimensions = len(equations.cells.unbounded)
     height = 64 if dimensions <= 1 else 36 // dimensions
-    while (chain := TruncatedChain(equations, stand_ins, height)).size <= _MOST_STATES / max(
-        dimensions, 1
-    ) ** 2:
+    most_states = _MOST_STATES / max(dimensions, 1) ** 2
+    while (chain := TruncatedChain(equations, stand_ins, height)).size <= most_states:
         yield chain
         if dimensions == 0:
             return
