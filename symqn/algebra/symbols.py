@@ -5,16 +5,14 @@ from typing import Any, cast
 
 from symqn.algebra.arithmetic import Expr, Value, as_fraction_if_rational, symbols_of
 from symqn.algebra.values import to_value
-from symqn.runtime.names import unknown
+from symqn.runtime.names import unknown, unused_name
 
 
 def fresh_symbol(name: str, taken: Container[str]) -> Expr:
     """The plain symbol `name`, with underscores added while the model already uses the name."""
     import sympy
 
-    while name in taken:
-        name += "_"
-    return sympy.Symbol(name)
+    return sympy.Symbol(unused_name(name, taken))
 
 
 def in_own_symbols(value: Value, symbols: Mapping[str, Expr]) -> Value:

@@ -16,6 +16,7 @@ from symqn.model.process import Process
 from symqn.model.process_events import Event
 from symqn.model.service import Service, Stages, stage_count, stages_of
 from symqn.runtime.budget import require
+from symqn.runtime.names import unused_name
 
 
 class Clock(NamedTuple):
@@ -54,8 +55,7 @@ def with_phases(process: Process) -> Phased:
     taken.update(*(event.draw or () for event in process.events.values()))
 
     def fresh(name: str) -> str:
-        while name in taken:
-            name += "_"
+        name = unused_name(name, taken)
         taken.add(name)
         return name
 
